@@ -1,0 +1,51 @@
+"""Every error that the library raises on purpose, each with the command's exit code for it."""
+
+
+class SdpconvError(Exception):
+    """The base of all sdpconv errors. Its text is a whole message for the user."""
+
+    exit_code = 1
+
+
+class OutputError(SdpconvError):
+    """A file could not be written. Nothing partial is left behind."""
+
+
+class SolverError(SdpconvError):
+    """A solver could not be run."""
+
+
+class MissingDependencyError(SdpconvError):
+    """An optional package, program or licence is missing. The message says how to get it."""
+
+
+class InputError(SdpconvError, ValueError):
+    """A file, an array or an option is not valid."""
+
+    exit_code = 2
+
+    @classmethod
+    def at(cls, file: str, line: int | None, cause: str, remedy: str, text: str = "") -> "InputError":
+        """The error for a fault in a file; `text` is the offending line."""
+        place = printable(file) if line is None else f"{printable(file)}:{line}"
+        quoted = f"\n    {printable(text.strip(), 120)}" if text.strip() else ""
+        return cls(f"{place}: {printable(cause, 400)}{quoted}\n  {printable(remedy)}")
+
+
+class InfeasibleError(SdpconvError):
+    """The problem is proven to have no feasible point."""
+
+    exit_code = 3
+
+
+class LimitError(SdpconvError):
+    """A stated size limit was passed. The message names the size and the option that lifts the limit."""
+
+    exit_code = 4
+
+
+def printable(text: str, limit: int | None = None) -> str:
+    """Users' text with control characters escaped, so that it cannot steer a terminal."""
+    if limit is not None and len(text) > limit:
+        text = text[:limit] + "..."
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text.replace("\t", " "))
