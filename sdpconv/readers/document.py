@@ -1,0 +1,112 @@
+"""A file's text as the parsers see it, with its located errors and gathered warnings."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sdpconv.arrays import Floats, Indices
+from sdpconv.errors import InputError, LimitError, printable
+
+BLOCK = 1 << 17
+"""Characters parsed at a time. A block's words fit in the processor's cache, and a large file's are never all held."""
+
+NUMBER_REMEDY = "Write a number such as 12, -0.5 or 1e-3, with a decimal point and no thousands separator."
+
+
+class Document:
+    """The text begins and ends with a newline, so a pattern finds any line by the quick search for that character,
+    and a position's line number is the count of newlines up to it."""
+
+    def __init__(self, file: str, text: str, max_variables: int) -> None:
+        if not text or text.isspace():
+            raise InputError.at(file, None, "the file is empty", "Check that it was written in full.")
+        self.file = file
+        self.text = f"\n{text}\n"
+        self.max_variables = max_variables
+        self.warnings: list[str] = []
+
+    def fault(self, line: int | np.integer, cause: str, remedy: str) -> InputError:
+        return InputError.at(self.file, int(line), cause, remedy, self.line(int(line)))
+
+    def truncated(self, cause: str, remedy: str) -> InputError:
+        """A fault on the last line that is not blank."""
+        return self.fault(line_at(self.text, len(self.text.rstrip())), cause, remedy)
+
+    def line(self, number: int) -> str:
+        for start, stop in blocks(self.text):
+            lines = self.text[start:stop].split("\n")
+            if number < len(lines):
+                return lines[number]
+            number -= len(lines) - 1
+        return ""
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(printable(message))
+
+    def check_variables(self, count: int) -> None:
+        if count > self.max_variables:
+            raise LimitError(
+                f"{printable(self.file)} has {count:,} variables, more than the limit of {self.max_variables:,}. "
+                "Raise it with --max-variables."
+            )
+
+
+class Numbering(dict[str, int]):
+    """Numbers names in the order in which they are first looked up."""
+
+    def __missing__(self, name: str) -> int:
+        number = self[name] = len(self)
+        return number
+
+    def add(self, names: Sequence[str]) -> Indices:
+        return np.fromiter(map(self.__getitem__, names), np.int32, len(names))
+
+    def find(self, names: Sequence[str]) -> Indices:
+        """The numbers of known names, and -1 for others."""
+        return np.fromiter(map(self.get, names, [-1] * len(names)), np.int32, len(names))
+
+    def name(self, number: int | np.integer) -> str:
+        return list(self)[number]
+
+
+def line_at(text: str, position: int) -> int:
+    return text.count("\n", 0, position + 1) - (position >= len(text) - 1 or text[position] == "\n")
+
+
+def blocks(text: str, start: int = 0, stop: int | None = None, cut: str = "\n") -> Iterator[tuple[int, int]]:
+    """Consecutive spans of about BLOCK characters. Each after the first begins at a match of the pattern `cut`."""
+    stop = len(text) if stop is None else stop
+    while start < stop:
+        found = re.compile(cut).search(text, start + BLOCK, stop) if start + BLOCK < stop else None
+        end = found.start() if found else stop
+        yield start, end
+        start = end
+
+
+def to_floats(words: Sequence[str]) -> Floats:
+    """The value of each word, and NaN for any that is not a number."""
+    if _plain("".join(words)):
+        try:
+            return np.fromiter(map(float, words), np.float64, len(words))
+        except ValueError:
+            pass
+    return np.fromiter(map(_to_float, words), np.float64, len(words))
+
+
+def _to_float(word: str) -> float:
+    try:
+        return float(word.lower().replace("d", "e")) if _plain(word) else np.nan  # Fortran's exponent is D
+    except ValueError:
+        return np.nan
+
+
+def _plain(text: str) -> bool:
+    """Python's float would also take 1_000 and the digits of other scripts."""
+    return text.isascii() and "_" not in text
+
+
+def some(names: Sequence[str]) -> str:
+    """The first few names, for a warning that stands for them all."""
+    more = f" and {len(names) - 3:,} more" if len(names) > 3 else ""
+    return ", ".join(printable(name, 60) for name in names[:3]) + more

@@ -1,0 +1,83 @@
+"""What a parser makes of a file, and the steps from there to a Problem, which all formats share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpconv.arrays import Floats, Indices, Mask, Sparse
+from sdpconv.errors import InputError
+from sdpconv.problem import Problem, QuadraticRow, Sense, Source
+from sdpconv.readers.document import Document, some
+
+
+class Products(NamedTuple):
+    """The sum of values[k] * x[first[k]] * x[second[k]]."""
+
+    first: Indices
+    second: Indices
+    values: Floats
+
+    def matrix(self, size: int) -> sp.coo_array:
+        return sp.coo_array((self.values, (self.first, self.second)), shape=(size, size))
+
+
+@dataclass
+class Draft:
+    """A problem as its file states it: with general integers, and with quadratic rows among the others."""
+
+    names: Sequence[str]
+    c: Floats
+    A: Sparse
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    integer: Mask
+    constant: float = 0.0
+    sense: Sense = "min"
+    objective_products: Products | None = None
+    row_products: dict[int, Products] = field(default_factory=dict)
+
+
+def unsupported(document: Document, line: int | np.integer, feature: str) -> InputError:
+    remedy = "Leaving them out would change the model. Restate them with binaries and linear or quadratic rows."
+    return document.fault(line, f"{feature} are not supported", remedy)
+
+
+def finish(draft: Draft, document: Document, source: Source) -> Problem:
+    size = len(draft.names)
+    document.check_variables(size)
+    binary = _binaries(draft, document)
+    quadratic = sorted(row for row, products in draft.row_products.items() if products.values.any())
+    linear = np.delete(np.arange(len(draft.row_lower)), quadratic) if quadratic else slice(None)
+    return Problem(
+        draft.c,
+        draft.A[linear] if quadratic else draft.A,
+        row_lower=draft.row_lower[linear],
+        row_upper=draft.row_upper[linear],
+        lower=draft.lower,
+        upper=draft.upper,
+        binary=binary,
+        Q=draft.objective_products.matrix(size) if draft.objective_products else None,
+        constant=draft.constant,
+        sense=draft.sense,
+        quadratic_rows=[_quadratic_row(draft, row) for row in quadratic],
+        names=draft.names,
+        warnings=document.warnings,
+        source=source,
+    )
+
+
+def _binaries(draft: Draft, document: Document) -> Mask:
+    binary = draft.integer & (draft.lower >= 0) & (draft.upper <= 1)
+    if general := [draft.names[column] for column in np.flatnonzero(draft.integer & ~binary).tolist()]:
+        document.warn(f"integer variables that are not binary are relaxed to continuous: {some(general)}")
+    return binary
+
+
+def _quadratic_row(draft: Draft, row: int) -> QuadraticRow:
+    Q = draft.row_products[row].matrix(len(draft.names))
+    return QuadraticRow(Q, draft.A[row : row + 1], lower=draft.row_lower[row], upper=draft.row_upper[row])

@@ -1,0 +1,153 @@
+"""How a CPLEX LP file is laid out: its words, its comments and its sections."""
+
+import re
+from collections.abc import Container, Iterator
+from dataclasses import dataclass
+
+from sdpconv.errors import InputError
+from sdpconv.readers.document import Document, line_at
+
+NUMBER = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++)?+"
+COMPARISON = r"[<>]=?+|=[<>=]?+"
+_PLAIN = r"[^\s+\-*^<>=:\[\]()]"
+NAME = rf"(?![\d.,;/]){_PLAIN}++(?:\[[^\s\[\]<>=^]*+\]|\([^\s()<>=^]*+\)|[()]|{_PLAIN}++)*+"
+"""Signs may stand in a name only inside its brackets, as in x[-1]."""
+
+INFINITIES = ("inf", "infinity")
+
+_SPELLINGS = {
+    "min": r"min(?:imi[sz]e|imum)?",
+    "max": r"max(?:imi[sz]e|imum)?",
+    "rows": r"subject[ \t]*+to|such[ \t]++that|s\.t\.?|st\.?",
+    "lazy": r"lazy[ \t]++constraints(?:[ \t]++[123](?=[ \t]*+\n))?",
+    "cuts": r"user[ \t]++cuts",
+    "bounds": r"bounds?",
+    "general_constraints": r"general[ \t]++constr(?:aint)?s?|gencons",
+    "binary": r"bin(?:ary|aries)?",
+    "general": r"gen(?:erals?)?|int(?:egers?)?",
+    "semi": r"semi(?:s|[- ]?continuous|-integers?)?",
+    "sos": r"sos[12]?",
+    "piecewise": r"pwl(?:obj)?",
+    "scenario": r"scenario",
+    "end": r"end",
+}
+UNSUPPORTED = {
+    "semi": "semi-continuous variables",
+    "sos": "SOS constraints",
+    "general_constraints": "general constraints",
+    "piecewise": "piecewise-linear functions",
+    "scenario": "scenarios",
+}
+_HEADING = re.compile(
+    r"\n([ \t]*+)(?=[A-Za-z.]{2})(?i:"
+    + "|".join(f"(?P<{kind}>{spelling})" for kind, spelling in _SPELLINGS.items())
+    + r")(?=[\s:])"
+)
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading, and the span below it of the text without comments."""
+
+    document: Document
+    kind: str
+    indent: int
+    text: str
+    start: int
+    stop: int
+
+    def line(self, position: int) -> int:
+        return line_at(self.text, position)
+
+    def fault(self, position: int, cause: str, remedy: str) -> InputError:
+        return self.document.fault(self.line(position), cause, remedy)
+
+    def is_empty(self) -> bool:
+        return not self.text[self.start : self.stop].strip()
+
+
+def sections(document: Document, variables: Container[str]) -> Iterator[Section]:
+    """The sections before End. They come one at a time, as a keyword may be one of the variables read so far."""
+    text = re.sub(r"\\.*", "", document.text)
+    headings = list(_HEADING.finditer(text))
+    _check_opening(document, text, headings)
+    current, margin = headings[0], len(headings[0][1])
+    for heading in headings[1:]:
+        section = Section(document, str(current.lastgroup), margin, text, _body_start(current), heading.start())
+        if not _is_heading(heading, section, variables):
+            continue
+        yield section
+        current = heading
+        if heading.lastgroup == "end":
+            _check_trailer(document, heading)
+            return
+    raise _missing_end(document)
+
+
+def _body_start(heading: re.Match[str]) -> int:
+    colon = re.compile(r"[ \t]*+:").match(heading.string, heading.end())
+    return (colon or heading).end()
+
+
+def _check_opening(document: Document, text: str, headings: list[re.Match[str]]) -> None:
+    start = len(text) - len(text.lstrip())
+    has_end = any(heading.lastgroup == "end" for heading in headings)
+    if text.startswith(("/*", "//"), start) or (not has_end and re.search(r";[ \t]*+(?:\n|/[*/])", text)):
+        remedy = "Only the CPLEX LP format is read. Convert the file with: lp_solve -parse FILE -wfmps OUT.mps"
+        raise document.fault(line_at(text, start), "this is lp_solve's LP format", remedy)
+    if not headings or headings[0].end(1) != start or headings[0].lastgroup not in ("min", "max", "rows"):
+        cause = "an LP file must begin with Minimize or Maximize"
+        raise document.fault(line_at(text, start), cause, "Add the objective's heading. A comment begins with \\.")
+    if not has_end:
+        raise _missing_end(document)
+
+
+def _missing_end(document: Document) -> InputError:
+    return document.truncated("the closing End is missing: the file looks truncated", "Get the whole file, or add End.")
+
+
+def _is_heading(heading: re.Match[str], above: Section, variables: Container[str]) -> bool:
+    """Whether a keyword at the start of a line opens a section, rather than naming a row or a variable."""
+    text, kind = heading.string, str(heading.lastgroup)
+    word, rest = heading[kind], text[heading.end() : text.index("\n", heading.end())].strip()
+    indented = len(heading[1]) > above.indent
+    if not word.isalnum():  # such as Subject To, which no name is
+        return not (indented and word in variables)
+    if rest == ":" and not indented and kind in ("bounds", "binary", "general"):
+        raise above.fault(
+            heading.end(1), f"'{word}:' may be a heading or a row's name", "Drop the colon, or indent it."
+        )
+    if kind == "rows" and above.kind in ("min", "max") and not indented:
+        return True
+    if rest.startswith((*":<>=*^", "free")) and not (rest.startswith("free") and above.kind != "bounds"):
+        return False
+    if (
+        rest.startswith(("+", "-"))
+        and kind != "rows"
+        and not re.match(rf"[-+]\s*+(?:{NUMBER}|(?i:inf\w*))\s*+[<>=]", rest)
+    ):
+        return False
+    if word not in variables:
+        return not (indented and _is_inside_row(heading, above))
+    if kind == "end" and not text[heading.end() :].strip() and not indented:
+        return True
+    if indented or kind in ("min", "max", "rows", "end"):
+        return False
+    if above.kind in ("binary", "general"):
+        raise above.fault(
+            heading.end(1), f"'{word}' may be a heading or the variable", "Indent the variable, or rename it."
+        )
+    return True
+
+
+def _is_inside_row(heading: re.Match[str], above: Section) -> bool:
+    """Whether the line before stops at a sign or a label, so that the word can only be a variable."""
+    return heading.string[max(above.start, heading.start() - 80) : heading.start()].rstrip().endswith(tuple("+-*:["))
+
+
+def _check_trailer(document: Document, end: re.Match[str]) -> None:
+    if trailer := re.compile(r"\S").search(end.string, end.end()):
+        line = line_at(end.string, trailer.start())
+        if _HEADING.search(end.string, end.end()):
+            raise document.fault(line, "more of a model follows End", "Move it above End, or remove it.")
+        document.warn(f"the text after End, from line {line} on, is ignored")
