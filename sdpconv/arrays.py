@@ -104,6 +104,15 @@ def chunks(sizes: Indices, limit: int) -> Iterator[slice]:
         start = stop
 
 
+def entry_chunks(matrix: Sparse, limit: int) -> Iterator[tuple[slice, Indices]]:
+    """Runs of at most `limit` stored entries, each with its entries' rows."""
+    for start in range(0, matrix.nnz, limit):
+        stop = min(start + limit, matrix.nnz)
+        first, last = np.searchsorted(matrix.indptr, np.array([start, stop - 1], matrix.indptr.dtype), side="right")
+        lengths = np.diff(np.clip(matrix.indptr[first - 1 : last + 1], start, stop))
+        yield slice(start, stop), np.repeat(np.arange(first - 1, last), lengths)
+
+
 def triangle_size(order: int) -> int:
     return order * (order + 1) // 2
 

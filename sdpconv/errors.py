@@ -1,5 +1,7 @@
 """Every error that the library raises on purpose, each with the command's exit code for it."""
 
+from collections.abc import Collection
+
 
 class SdpconvError(Exception):
     """The base of all sdpconv errors. Its text is a whole message for the user."""
@@ -49,3 +51,8 @@ def printable(text: str, limit: int | None = None) -> str:
     if limit is not None and len(text) > limit:
         text = text[:limit] + "..."
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text.replace("\t", " "))
+
+
+def check_choice(label: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"unknown {label} {value!r}; choose from {', '.join(choices)}")

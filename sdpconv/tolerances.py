@@ -4,3 +4,55 @@
 
 INFINITE_BOUND = 1e20
 """A bound or right-hand side of this magnitude or more is infinite."""
+
+# Arithmetic
+
+ROUNDING = 1e-15
+"""The error of one short sum, relative to its terms."""
+
+CANCELLATION = 1e-12
+"""A sum this small, relative to its terms, is zero."""
+
+NOISE = 1e-10
+"""A whole row this small, relative to everything that went into it, is a combination of other rows."""
+
+INFEASIBILITY = 1e-6
+"""A constraint must be violated by this much, relative to its terms, to prove infeasibility."""
+
+PARALLEL_BITS = 42
+"""Rows are parallel when their coefficients' ratios agree in this many leading bits, about 13 digits."""
+
+# Elimination
+
+PIVOT = 0.1
+"""The smallest pivot, relative to the largest coefficient of its row."""
+
+PRIVATE_ENTRY = 1e-5
+"""An entry this large, relative to its row, in a column that no other row has, shows the row to be independent."""
+
+# The affine hull
+
+FIXING = 1e-9
+"""Propagation fixes a variable only when rounding errors could move it by no more than this."""
+
+NEARLY_TIGHT = 1e-4
+"""An inequality with less slack than this at the interior point may be an implicit equality, and is tested."""
+
+CERTIFICATE = 1e-9
+"""The most slack that an inequality's multipliers may leave room for, if they are to prove it an equality."""
+
+# Faces from integrality
+
+FEASIBLE_POINT = 1e-9
+"""The most that a point may violate a row, relative to the row's terms, and count as feasible."""
+
+NEW_DIRECTION = 1e-5
+"""A feasible point this far from a hyperplane shows that the hyperplane does not hold all of them."""
+
+ON_HYPERPLANE = 1e-10
+"""A MIP must bound the distance from a hyperplane by this, to prove an equation that is not in integers."""
+
+# Writing
+
+MOSEK_DROPS = 1e-12
+"""MOSEK silently ignores coefficients of this magnitude or less. The one absolute tolerance: it is MOSEK's."""

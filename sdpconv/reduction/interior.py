@@ -1,0 +1,41 @@
+"""One point near the relative interior of P. Inequalities with clear slack there are not implicit equalities."""
+
+import numpy as np
+
+from sdpconv.arrays import Mask
+from sdpconv.deadline import Deadline
+from sdpconv.reduction.highs import minimise
+from sdpconv.reduction.polyhedron import Polyhedron
+from sdpconv.tolerances import CERTIFICATE, NEARLY_TIGHT
+
+
+def is_plainly_full(polyhedron: Polyhedron) -> bool:
+    """Whether the diagonal of the box passes through the interior, as it does for packing and covering rows."""
+    if polyhedron.is_equality.any():
+        return False
+    lower, upper = polyhedron.lower, polyhedron.upper
+    start = np.where(np.isfinite(lower), lower, np.minimum(upper - 1, 0.0))
+    end = np.where(np.isfinite(upper), upper, start + 1)
+    first, last = polyhedron.slacks(start), polyhedron.slacks(end)
+    finite = np.isfinite(first)
+    first, slope = first[finite], last[finite] - first[finite]
+    earliest = (-first[slope > 0] / slope[slope > 0]).max(initial=0.0)
+    latest = (-first[slope < 0] / slope[slope < 0]).min(initial=earliest + 2)
+    x = start + (earliest + latest) / 2 * (end - start)
+    return bool(polyhedron.slacks(x).min(initial=np.inf) > CERTIFICATE * max(1.0, np.abs(x).max(initial=0.0)))
+
+
+def nearly_tight(polyhedron: Polyhedron, deadline: Deadline) -> Mask | None:
+    """Which of the `slacks` are small at an interior-point iterate; None if HiGHS gave no feasible point."""
+    # Presolve and crossover would both move the point to the boundary.
+    outcome = minimise(
+        polyhedron, np.zeros(polyhedron.size), deadline, solver="ipx", presolve="off", run_crossover="off"
+    )
+    if outcome.x is None:
+        return None
+    slack = polyhedron.slacks(outcome.x)
+    violation = max(0.0, -slack.min())
+    if violation > NEARLY_TIGHT:
+        return None
+    tight: Mask = slack <= NEARLY_TIGHT + 1e4 * violation
+    return tight

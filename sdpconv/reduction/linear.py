@@ -1,0 +1,42 @@
+"""The methods that use only P: each takes some or all of the equations of its affine hull."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpconv.affine import bound_forms
+from sdpconv.reduction.hull import affine_hull
+from sdpconv.reduction.method import Finding, Task
+from sdpconv.reduction.polyhedron import Polyhedron
+from sdpconv.tolerances import CANCELLATION
+
+
+def none(task: Task) -> Finding:
+    return Finding(task.solve(sp.csr_array((0, task.problem.variables + 1))))
+
+
+def equalities(task: Task) -> Finding:
+    return Finding(task.solve(Polyhedron.of(task.problem).equations()))
+
+
+def affine(task: Task) -> Finding:
+    hull = affine_hull(Polyhedron.of(task.problem), task.search_deadline())
+    return Finding(task.solve(hull.polyhedron.equations()), hull.doubt)
+
+
+def partial_d(task: Task) -> Finding:
+    """Partial facial reduction with diagonal matrices, which on Shor's relaxation finds the binaries that are 0 on P."""
+    return _fixed_binaries(task, [0.0])
+
+
+def partial_dd(task: Task) -> Finding:
+    """With diagonally dominant matrices it also finds those that are 1."""
+    return _fixed_binaries(task, [0.0, 1.0])
+
+
+def _fixed_binaries(task: Task, values: list[float]) -> Finding:
+    # A binary that is 0 or 1 on all of P makes its bound an implicit equality, so the hull has it fixed.
+    hull = affine_hull(Polyhedron.of(task.problem), task.search_deadline())
+    P = hull.polyhedron
+    nearest = np.round(np.where(task.problem.binary & P.is_fixed, P.lower, -1.0))
+    fixed = np.isin(nearest, values) & (np.abs(P.lower - nearest) <= CANCELLATION)
+    return Finding(task.solve(bound_forms(np.flatnonzero(fixed), nearest, P.size)), hull.doubt)
