@@ -1,0 +1,53 @@
+"""The conic program in standard form that every file holds."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from sdpconv.arrays import Floats, Sparse
+from sdpconv.problem import Sense
+
+Form: TypeAlias = Literal["primal", "dual"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ConicProgram:
+    """Optimise <C, X> + c's subject to <F_k, X> + a_k's = b_k for each row k, X PSD and s >= 0. Its value is the bound.
+
+    `C` (one row) and `F` hold lower triangles, entry (i, j) in column i(i + 1)/2 + j. As in the files, one off-diagonal
+    value stands for both positions. `c` (one row) and `a` have a column for each scalar. No row is empty.
+    """
+
+    sense: Sense
+    form: Form
+    """In the primal form R is X. In the dual form R is the dual slack of X, and `sense` is not the problem's."""
+    order: int
+    C: Sparse
+    c: Sparse
+    F: Sparse
+    a: Sparse
+    b: Floats
+
+    @property
+    def rows(self) -> int:
+        return len(self.b)
+
+    @property
+    def scalars(self) -> int:
+        return int(self.a.shape[1])
+
+    @property
+    def nonzeros(self) -> int:
+        return int(self.C.nnz + self.c.nnz + self.F.nnz + self.a.nnz)
+
+
+def stamp(form: Form, sign: int) -> str:
+    """The line by which a file says how its value and solution relate to the relaxation."""
+    return f"sdpconv sign={sign:+d} form={form}"
+
+
+def parse_stamp(text: str) -> tuple[Form, int] | None:
+    found = re.search(r"sdpconv sign=([+-]1) form=(primal|dual)\b", text)
+    if found is None:
+        return None
+    return ("primal" if found[2] == "primal" else "dual"), int(found[1])

@@ -1,0 +1,81 @@
+"""From a problem and a face to a semidefinite relaxation."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpconv import progress
+from sdpconv.affine import homogenised, largest_coefficients, unit_scales
+from sdpconv.arrays import Sparse, row_lengths, stack, triangle_size
+from sdpconv.errors import InputError, check_choice
+from sdpconv.face import Face
+from sdpconv.problem import Problem
+from sdpconv.reduction import find_face
+from sdpconv.relaxation import presolve as presolving
+from sdpconv.relaxation.constraints import RELAXATIONS, Block
+from sdpconv.relaxation.quadratics import Quadratics
+from sdpconv.relaxation.size import MAX_NONZEROS, check_size
+from sdpconv.sdp import Sdp
+
+__all__ = ["MAX_NONZEROS", "RELAXATIONS", "relax"]
+
+
+def relax(
+    problem: Problem,
+    face: Face | None = None,
+    relaxation: str = "shor",
+    *,
+    presolve: bool = True,
+    max_nonzeros: int = MAX_NONZEROS,
+) -> Sdp:
+    """The relaxation 'shor', 'dnn' or 'rlt-dnn', restricted to `face` if one is given.
+
+    Raises InfeasibleError when that proves the problem infeasible, and LimitError, before building anything large,
+    when there could be more than `max_nonzeros` entries.
+    """
+    check_choice("relaxation", relaxation, RELAXATIONS)
+    face = find_face(problem, "none") if face is None else face
+    if face.original_order != problem.variables + 1:
+        raise InputError(
+            f"the face is for {face.original_order - 1} variables, and the problem has {problem.variables}"
+        )
+    progress.report("mapping the constraints")
+    blocks = RELAXATIONS[relaxation](problem, face.V)
+    objective = Quadratics.of([homogenised(problem.Q, sp.coo_array(problem.c[None, :]), problem.constant)], face.V)
+    size = sum(block.size() for block in (objective, *blocks.equalities, *blocks.inequalities))
+    check_size(size, max_nonzeros, _remedies(face, relaxation))
+
+    implied = _expanded(blocks.implied, face.order)
+    equalities = _expanded(blocks.equalities, face.order)
+    inequalities = stack([implied, _expanded(blocks.inequalities, face.order)])
+    if presolve:
+        equalities, inequalities = presolving.presolve(equalities, inequalities, implied.shape[0])
+    else:
+        equalities, inequalities = presolving.clean(equalities, inequalities)
+    return Sdp(
+        objective=objective.forms(),
+        equalities=equalities,
+        inequalities=inequalities,
+        problem=problem,
+        face=face,
+        relaxation=relaxation,
+        presolved=presolve,
+    )
+
+
+def _expanded(blocks: list[Block], order: int) -> Sparse:
+    """The blocks' rows, each scaled to a largest coefficient in [1, 2)."""
+    parts = [sp.csr_array((0, triangle_size(order)))]
+    total, done = sum(block.size() for block in blocks), 0
+    for block in blocks:
+        for part in block.expand():
+            part.data *= np.repeat(unit_scales(largest_coefficients(part)), row_lengths(part))
+            parts.append(part)
+            done += part.nnz + part.shape[0]
+            progress.report("multiplying", done, total)
+    return stack(parts)
+
+
+def _remedies(face: Face, relaxation: str) -> list[str]:
+    longest = int(row_lengths(face.V).max()) - 1
+    fill = [f"use --max-fill K with K well below {longest:,}, the longest expression in V"] if longest > 2 else []
+    return fill + ([] if relaxation == "shor" else ["use a smaller relaxation, such as --relax shor"])

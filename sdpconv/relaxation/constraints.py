@@ -1,0 +1,145 @@
+"""Which products make up each relaxation. Factors are mapped through V and thinned out before any is multiplied."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from sdpconv.affine import (
+    bound_forms,
+    constants_of,
+    normalised,
+    quadratic_sides,
+    restrict,
+    substitute,
+    term_counts,
+    unit_rows,
+)
+from sdpconv.arrays import Mask, Sparse, stack
+from sdpconv.errors import InfeasibleError
+from sdpconv.problem import Problem
+from sdpconv.reduction.polyhedron import Polyhedron
+from sdpconv.relaxation.parallel import leading_bits, shared_directions, sift
+from sdpconv.relaxation.products import AllPairs, RowByRow, TimesOne
+from sdpconv.relaxation.quadratics import Quadratics
+from sdpconv.tolerances import INFEASIBILITY
+
+
+class Block(Protocol):
+    def size(self) -> int:
+        """At least the number of entries that these rows put into a file."""
+
+    def expand(self) -> Iterator[Sparse]: ...
+
+
+@dataclass(frozen=True)
+class Constraints:
+    equalities: list[Block]
+    inequalities: list[Block]
+    implied: list[Block]
+    """Inequalities that follow from the equalities and R being PSD. Presolve learns from them, then drops them."""
+
+    def __add__(self, other: "Constraints") -> "Constraints":
+        return Constraints(
+            self.equalities + other.equalities, self.inequalities + other.inequalities, self.implied + other.implied
+        )
+
+
+def shor(problem: Problem, V: Sparse) -> Constraints:
+    P = Polyhedron.of(problem)
+    binaries = _binary_factors(problem, V)
+    complements = _one_minus(binaries)
+    bounds = restrict(P.bound_forms(np.isfinite(P.lower), np.isfinite(P.upper)), V)
+    linear = Constraints(
+        equalities=[TimesOne(_equality_rows(P, V)), RowByRow(binaries, complements)],
+        inequalities=[TimesOne(_inequality_rows(P, V)), TimesOne(_thinned(bounds))],
+        implied=[TimesOne(binaries), TimesOne(complements)],
+    )
+    return linear + _quadratic_rows(problem, V)
+
+
+def dnn(problem: Problem, V: Sparse) -> Constraints:
+    P = Polyhedron.of(problem)
+    factors = _bound_factors(P, V)
+    boxed = ~problem.binary & np.isfinite(P.lower) & np.isfinite(P.upper)
+    above, below = restrict(P.bound_forms(boxed), V), restrict(P.bound_forms(np.zeros_like(boxed), boxed), V)
+    varying = (term_counts(above) > 0) & (term_counts(below) > 0)
+    products: list[Block] = [AllPairs(factors, factors, above_diagonal=True), RowByRow(above[varying], below[varying])]
+    return shor(problem, V) + Constraints([], products, implied=[RowByRow(factors, factors)])
+
+
+def rlt_dnn(problem: Problem, V: Sparse) -> Constraints:
+    P = Polyhedron.of(problem)
+    # Every x_j is a combination of 1 and the kept variables, so products with those span the rest.
+    kept = unit_rows(np.arange(1, V.shape[1]), V.shape[1])
+    equalities, inequalities = (
+        AllPairs(_equality_rows(P, V), kept),
+        AllPairs(_inequality_rows(P, V), _bound_factors(P, V)),
+    )
+    return dnn(problem, V) + Constraints([equalities], [inequalities], [])
+
+
+RELAXATIONS: dict[str, Callable[[Problem, Sparse], Constraints]] = {"shor": shor, "dnn": dnn, "rlt-dnn": rlt_dnn}
+
+
+def _equality_rows(P: Polyhedron, V: Sparse) -> Sparse:
+    forms = restrict(P.row_forms(P.is_equality), V)
+    varying = term_counts(forms) > 0
+    if constants_of(forms)[~varying].any():
+        raise InfeasibleError("an equality row cannot hold on the face")
+    return forms[varying]
+
+
+def _inequality_rows(P: Polyhedron, V: Sparse) -> Sparse:
+    inequality = ~P.is_equality
+    return _thinned(
+        restrict(P.row_forms(inequality & np.isfinite(P.row_lower), inequality & np.isfinite(P.row_upper)), V)
+    )
+
+
+def _bound_factors(P: Polyhedron, V: Sparse) -> Sparse:
+    below = np.isfinite(P.lower)
+    return _thinned(restrict(P.bound_forms(below, ~below & np.isfinite(P.upper)), V))
+
+
+def _thinned(factors: Sparse) -> Sparse:
+    """Without constant and dominated factors, whose products follow from the others' and from the rows times 1."""
+    return normalised(factors[sift(factors).distinct])
+
+
+def _binary_factors(problem: Problem, V: Sparse) -> Sparse:
+    """The binaries as forms in z, once each: a binary that equals another, or its complement, says nothing new."""
+    forms = V[np.flatnonzero(problem.binary) + 1]
+    keep: Mask = term_counts(forms) > 0
+    constants = constants_of(forms)
+    fractional = ~keep & (np.minimum(np.abs(constants), np.abs(1 - constants)) > INFEASIBILITY)
+    if fractional.any():
+        first = int(fractional.argmax())
+        name = problem.names[np.flatnonzero(problem.binary)[first]]
+        raise InfeasibleError(f"the linear rows force the binary {name!r} to {constants[first]:.6g}")
+    rows, group, rising = shared_directions(forms)
+    if len(rows):
+        slope = np.abs(forms.data[forms.indptr[rows + 1] - 1])
+        offset = np.where(rising, constants[rows], 1 - constants[rows])
+        keys = np.column_stack([group.astype(np.uint64), leading_bits(slope), leading_bits(offset)])
+        keep[rows] = False
+        keep[rows[np.unique(keys, axis=0, return_index=True)[1]]] = True
+    return forms[keep]
+
+
+def _one_minus(forms: Sparse) -> Sparse:
+    count, order = forms.shape
+    one_and_forms = stack([unit_rows(np.zeros(1, dtype=np.int64), order), forms])
+    complements = substitute(-bound_forms(np.arange(count), np.ones(count), count), one_and_forms)
+    complements.sort_indices()
+    return complements
+
+
+def _quadratic_rows(problem: Problem, V: Sparse) -> Constraints:
+    equalities, inequalities = quadratic_sides(problem)
+    return Constraints(
+        [Quadratics.of(equalities, V)] if equalities else [],
+        [Quadratics.of(inequalities, V)] if inequalities else [],
+        [],
+    )

@@ -1,0 +1,41 @@
+"""A largest independent subset of equalities. Solvers stall on dependent rows, or return wrong values."""
+
+import numpy as np
+
+from sdpconv.affine import largest_coefficients, on_columns, used_columns
+from sdpconv.arrays import Indices, Mask, Sparse, entry_chunks
+from sdpconv.deadline import NEVER
+from sdpconv.reduction.elimination import triangulate
+from sdpconv.reduction.pivots import Preferences
+from sdpconv.tolerances import PRIVATE_ENTRY
+
+_CHUNK = 500_000
+
+
+def independent_rows(equalities: Sparse) -> Indices:
+    """Raises InfeasibleError if a dependent row contradicts the others."""
+    rows = np.arange(equalities.shape[0])
+    independent = np.zeros(len(rows), dtype=bool)
+    rest = on_columns(equalities, used_columns([equalities]))
+    # Most rows have an entry of their own. Taking them off first spares the elimination the very long ones.
+    while (private := _has_private_entry(rest)).any():
+        independent[rows[private]] = True
+        entries = rest.nnz
+        rows, rest = rows[~private], rest[~private]
+        if rest.nnz > 0.99 * entries:
+            break
+    rest = on_columns(rest, used_columns([rest]))
+    indifferent = np.zeros(rest.shape[1])
+    for level in triangulate(rest, Preferences(indifferent, indifferent), NEVER)[0]:
+        independent[rows[level.rows]] = True
+    return np.flatnonzero(independent)
+
+
+def _has_private_entry(forms: Sparse) -> Mask:
+    private_column = np.bincount(forms.indices, minlength=forms.shape[1]) == 1
+    private_column[0] = False
+    threshold = PRIVATE_ENTRY * largest_coefficients(forms)
+    found = np.zeros(forms.shape[0], dtype=bool)
+    for part, rows in entry_chunks(forms, _CHUNK):
+        found[rows[private_column[forms.indices[part]] & (np.abs(forms.data[part]) >= threshold[rows])]] = True
+    return found

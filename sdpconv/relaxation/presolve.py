@@ -1,0 +1,73 @@
+"""Simplify the lifted constraints without changing the set of feasible R."""
+
+import numpy as np
+
+from sdpconv import progress
+from sdpconv.affine import normalised, on_columns, restrict, used_columns
+from sdpconv.arrays import Indices, Sparse, row_lengths, stack, triangle_position
+from sdpconv.errors import InfeasibleError
+from sdpconv.reduction.elimination import solve_equations
+from sdpconv.relaxation.independence import independent_rows
+from sdpconv.relaxation.parallel import sift
+from sdpconv.tolerances import INFEASIBILITY
+
+_LONGEST_SUBSTITUTION = 200
+"""Longer equalities stay as they are: putting them into the inequalities costs much, and rarely reveals anything."""
+
+
+def clean(equalities: Sparse, inequalities: Sparse) -> tuple[Sparse, Sparse]:
+    """What solvers need: no constant, repeated or dependent rows, and no equality written as two inequalities."""
+    sifted = sift(inequalities)
+    return _assembled(equalities, inequalities, sifted.equalities, sifted.inequalities)
+
+
+def presolve(equalities: Sparse, inequalities: Sparse, implied: int) -> tuple[Sparse, Sparse]:
+    """Clean the inequalities as they read once the equalities are eliminated, while that reveals more equalities.
+
+    The first `implied` inequalities follow from the other constraints, and are dropped at the end.
+    """
+    short = equalities[row_lengths(equalities) <= _LONGEST_SUBSTITUTION]
+    columns = used_columns([short, inequalities])
+    pending, reduced = on_columns(short, columns), on_columns(inequalities, columns)
+    rows, revealed = np.arange(inequalities.shape[0]), []
+    while not revealed or pending.shape[0]:
+        progress.report("presolving")
+        reduced = _with_eliminated(reduced, pending)
+        sifted = sift(reduced)
+        revealed.append(rows[sifted.equalities])
+        pending, reduced, rows = reduced[sifted.equalities], reduced[sifted.inequalities], rows[sifted.inequalities]
+    del reduced
+    equalities, inequalities = _assembled(equalities, inequalities, np.concatenate(revealed), rows[rows >= implied])
+    if equalities.shape[0] == equalities.shape[1] - 1:
+        _check_only_point(equalities)
+    return equalities, inequalities
+
+
+def _with_eliminated(inequalities: Sparse, equalities: Sparse) -> Sparse:
+    if not equalities.shape[0]:
+        return inequalities
+    uses = np.bincount(inequalities.indices, minlength=inequalities.shape[1]).astype(np.float64)
+    solved = solve_equations(equalities, uses=uses, max_fill=_LONGEST_SUBSTITUTION)
+    if uses[solved.kept].sum() == uses.sum():
+        return inequalities
+    return normalised(restrict(inequalities, solved.basis))
+
+
+def _assembled(equalities: Sparse, inequalities: Sparse, closed: Indices, kept: Indices) -> tuple[Sparse, Sparse]:
+    equalities = stack([equalities, inequalities[closed]])
+    progress.report("removing dependent rows")
+    independent = independent_rows(equalities)
+    return (equalities if len(independent) == equalities.shape[0] else equalities[independent]), inequalities[kept]
+
+
+def _check_only_point(equalities: Sparse) -> None:
+    """The equalities fix every entry of R, so they are already as large as the dense matrix."""
+    entries = solve_equations(equalities).basis
+    if entries.shape[1] > 1:
+        return
+    i, j = triangle_position(np.arange(entries.shape[0]))
+    R = np.zeros((i[-1] + 1, i[-1] + 1))
+    R[i, j] = entries.toarray()[:, 0]
+    eigenvalues = np.linalg.eigvalsh(R)
+    if eigenvalues[0] < -INFEASIBILITY * eigenvalues[-1]:
+        raise InfeasibleError("the only matrix that meets the relaxation's equalities is not positive semidefinite")

@@ -1,0 +1,129 @@
+"""Products of affine forms in z, as linear forms in the entries of R. Factors must have sorted indices."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpconv.affine import without_cancellation
+from sdpconv.arrays import (
+    Indices,
+    Sparse,
+    chunks,
+    entry_rows,
+    index_type,
+    pointers,
+    ranges,
+    row_lengths,
+    triangle_index,
+    triangle_size,
+)
+
+_CHUNK = 250_000
+
+
+@dataclass(frozen=True)
+class TimesOne:
+    """Each form times 1."""
+
+    forms: Sparse
+
+    def size(self) -> int:
+        return int(self.forms.nnz + self.forms.shape[0])
+
+    def expand(self) -> Iterator[Sparse]:
+        forms = self.forms
+        entries = triangle_index(forms.indices, np.zeros(1, dtype=np.int64))
+        yield lifted_rows(forms.data.copy(), entries, forms.indptr, forms.shape[1])
+
+
+@dataclass(frozen=True)
+class RowByRow:
+    """left[k] times right[k], for factors in nearly the same variables, such as x and 1 - x.
+
+    The products come out sorted and with no repeats, which matters when one of them has millions of entries.
+    """
+
+    left: Sparse
+    right: Sparse
+
+    def size(self) -> int:
+        lengths = row_lengths(self._both()).astype(np.int64)
+        return int((lengths * (lengths + 1) // 2).sum())
+
+    def expand(self) -> Iterator[Sparse]:
+        both = self._both()
+        left, right = both.data.real.copy(), both.data.imag.copy()
+        starts = both.indptr[entry_rows(both)]
+        partners = np.arange(both.nnz) - starts + 1
+        ends = pointers(partners)
+        values = np.empty(ends[-1])
+        entries = np.empty(ends[-1], dtype=index_type(triangle_size(both.shape[1])))
+        for part in chunks(partners, _CHUNK):
+            first = np.repeat(np.arange(part.start, part.stop), partners[part])
+            second = ranges(starts[part], partners[part])
+            one_way, other_way = left[first] * right[second], left[second] * right[first] * (first != second)
+            target = slice(ends[part.start], ends[part.stop])
+            values[target] = without_cancellation(one_way + other_way, np.abs(one_way))
+            entries[target] = triangle_index(both.indices[first], both.indices[second])
+        products = lifted_rows(values, entries, ends[both.indptr], both.shape[1])
+        products.eliminate_zeros()
+        yield products
+
+    def _both(self) -> Sparse:
+        """The two factors on one pattern, as real and imaginary parts."""
+        both = self.left + 1j * self.right
+        both.sort_indices()
+        return both
+
+
+@dataclass(frozen=True)
+class AllPairs:
+    """Every left[i] times every right[j]; with `above_diagonal`, only those with j > i."""
+
+    left: Sparse
+    right: Sparse
+    above_diagonal: bool = False
+
+    def size(self) -> int:
+        first = self._first_partners()
+        partner_entries = (self.right.nnz - self.right.indptr[first]).astype(np.float64)
+        return int(row_lengths(self.left) @ partner_entries + (self.right.shape[0] - first).sum())
+
+    def expand(self) -> Iterator[Sparse]:
+        first = self._first_partners()
+        partners = self.right.shape[0] - first
+        left_lengths, right_lengths = row_lengths(self.left).astype(np.int64), row_lengths(self.right)
+        for block in chunks(partners, _CHUNK):
+            i, j = np.repeat(np.arange(block.start, block.stop), partners[block]), ranges(first[block], partners[block])
+            for part in chunks(left_lengths[i] * right_lengths[j], _CHUNK):
+                yield _products(self.left[i[part]], self.right[j[part]])
+
+    def _first_partners(self) -> Indices:
+        count = self.left.shape[0]
+        return np.arange(1, count + 1) if self.above_diagonal else np.zeros(count, dtype=np.int64)
+
+
+def lifted_rows(values: np.ndarray, entries: Indices, indptr: Indices, order: int) -> Sparse:
+    size = triangle_size(order)
+    index = index_type(max(size, len(values)))
+    return sp.csr_array(
+        (values, entries.astype(index, copy=False), indptr.astype(index)), shape=(len(indptr) - 1, size)
+    )
+
+
+def _products(left: Sparse, right: Sparse) -> Sparse:
+    left_lengths, right_lengths = row_lengths(left), row_lengths(right)
+    partners = np.repeat(right_lengths, left_lengths)
+    second = ranges(np.repeat(right.indptr[:-1], left_lengths), partners)
+    i, j = np.repeat(left.indices, partners), right.indices[second]
+    values = np.repeat(left.data, partners) * right.data[second]
+    entries = triangle_index(np.maximum(i, j), np.minimum(i, j))
+    # The imaginary parts add up the terms' sizes, to judge cancellation between entries (i, j) and (j, i).
+    summed = lifted_rows(values + 1j * np.abs(values), entries, pointers(left_lengths * right_lengths), left.shape[1])
+    summed.sum_duplicates()
+    values = without_cancellation(summed.data.real, summed.data.imag)
+    products = lifted_rows(values, summed.indices, summed.indptr, left.shape[1])
+    products.eliminate_zeros()
+    return products
