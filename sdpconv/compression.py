@@ -1,6 +1,10 @@
 """The compressed containers, for files read and files written."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from io import BufferedIOBase
 from pathlib import PurePath
+from typing import BinaryIO
 
 COMPRESSIONS = {".gz": b"\x1f\x8b", ".bz2": b"BZh", ".xz": b"\xfd7zXZ\x00"}
 """Each suffix, with the bytes that such a file starts with."""
@@ -10,3 +14,28 @@ def split_compression(name: str) -> tuple[str, str]:
     """('a.cbf', '.gz') for 'a.cbf.GZ', and (name, '') for a name with no such suffix."""
     suffix = PurePath(name).suffix
     return (name.removesuffix(suffix), suffix.lower()) if suffix.lower() in COMPRESSIONS else (name, "")
+
+
+@contextmanager
+def compressing(stream: BinaryIO, suffix: str) -> Iterator[Callable[[bytes], object]]:
+    """A function that writes to `stream` through the suffix's compressor. Equal content gives equal bytes."""
+    if not suffix:
+        yield stream.write
+        return
+    with _compressor(stream, suffix) as packed:
+        yield packed.write
+
+
+def _compressor(stream: BinaryIO, suffix: str) -> BufferedIOBase:
+    # The default levels take several times longer on these files, for a few per cent.
+    if suffix == ".gz":
+        import gzip
+
+        return gzip.GzipFile(filename="", mode="wb", compresslevel=4, fileobj=stream, mtime=0)
+    if suffix == ".bz2":
+        import bz2
+
+        return bz2.BZ2File(stream, "wb")
+    import lzma
+
+    return lzma.LZMAFile(stream, "wb", preset=2)

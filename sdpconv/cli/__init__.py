@@ -1,0 +1,95 @@
+"""The command line: arguments in, and all printing."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib import import_module
+from typing import NoReturn
+
+import click
+
+from sdpconv.cli.printing import error
+from sdpconv.errors import LimitError, SdpconvError
+from sdpconv.version import __version__
+
+_COMMANDS = {"convert": "convert", "info": "info", "solve": "solve", "recover": "solve", "batch": "batch"}
+"""Each command, with the module that defines it. Only the one that runs is imported."""
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = getattr(import_module(f"sdpconv.cli.{_COMMANDS[cmd_name]}"), cmd_name)
+        return command
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if args and args[0] not in (*_COMMANDS, "-h", "--help", "--version"):
+            args = ["convert", *args]
+        return super().parse_args(ctx, args)
+
+
+@click.group("sdpconv", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, message="sdpconv %(version)s")
+def commands() -> None:
+    """Write the facially reduced SDP relaxation of a binary or mixed-binary problem.
+
+    Reads MPS, LP, CNF and WCNF; writes SDPA, CBF and MOSEK files. With no command, convert is meant.
+
+    \b
+    Examples:
+      sdpconv in.mps -o out.cbf --relax shor --affine-fr
+      sdpconv info in.mps --fr affine --fr probe
+      sdpconv solve out.cbf
+      sdpconv batch models/ -o reduced/ --to cbf.gz --affine-fr -j 2
+
+    \b
+    Exit codes:
+      0  done
+      1  a verification, a solver, a batch item or the output failed
+      2  bad usage or bad input
+      3  proven infeasible
+      4  past a stated limit
+    """
+
+
+def run(arguments: Sequence[str]) -> int:
+    """The exit code of one command line."""
+    try:
+        with commands.make_context("sdpconv", list(arguments)) as context:
+            code = commands.invoke(context)
+        sys.stdout.flush()
+        return int(code or 0)
+    except click.exceptions.Exit as stop:
+        return stop.exit_code
+    except click.ClickException as usage:
+        usage.show()
+        return usage.exit_code
+    except SdpconvError as failure:
+        error(str(failure))
+        return failure.exit_code
+    except MemoryError:
+        error("out of memory.\n  Try --max-fill, a smaller relaxation, or a larger machine.")
+        return LimitError.exit_code
+
+
+def main() -> NoReturn:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so that partial files are removed
+    try:
+        code = run(sys.argv[1:])
+    except KeyboardInterrupt:
+        error("interrupted")
+        code = 128 + signal.SIGINT
+    except BrokenPipeError:
+        os._exit(141)  # as after SIGPIPE; a normal exit would try to flush the pipe again, and complain
+    if any(thread.name == "HiGHS" for thread in threading.enumerate()):
+        with suppress(OSError):
+            sys.stdout.flush()
+        os._exit(code)  # an abandoned solve would crash the interpreter's shutdown
+    sys.exit(code)

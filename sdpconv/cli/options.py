@@ -1,0 +1,128 @@
+"""The flags that several commands share, and how they become Options."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import click
+
+from sdpconv.readers import FORMATS, MAX_INPUT_BYTES, MAX_VARIABLES
+from sdpconv.reduction import METHODS
+from sdpconv.relaxation import MAX_NONZEROS, RELAXATIONS
+from sdpconv.relaxation.standard_form import FORMS
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+class Count(click.ParamType):  # type: ignore[type-arg,unused-ignore]
+    """A whole number that is not negative, which may be written as 1e8."""
+
+    name = "N"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        try:
+            number = float(value)
+        except ValueError:
+            number = -1.0
+        if number < 0 or not number.is_integer():
+            self.fail(f"{value!r} is not a whole number such as 100 or 1e8.", param, ctx)
+        return int(number)
+
+
+class Seconds(click.ParamType):  # type: ignore[type-arg,unused-ignore]
+    name = "SECONDS"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float | None:
+        seconds: float = click.FLOAT.convert(value, param, ctx)
+        if not seconds >= 0:
+            self.fail(f"{value!r} is not 0 or more.", param, ctx)
+        return None if seconds == float("inf") else seconds
+
+
+def _group(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON object, on one line, for each input."
+)
+
+reading_options = _group(
+    click.option(
+        "--from",
+        "from_format",
+        type=click.Choice(list(FORMATS), case_sensitive=False),
+        help="The input's format. By default its suffix or its content tells.",
+    ),
+    click.option("--weights", metavar="FILE", help="For CNF: the objective, one number for each variable."),
+    click.option(
+        "--random-weights", type=click.IntRange(min=0), metavar="SEED", help="For CNF: weights round(10 |N(0,1)|)."
+    ),
+    click.option(
+        "--max-input-bytes",
+        type=Count(),
+        default=MAX_INPUT_BYTES,
+        help=f"Refuse an input that unpacks to more.  [default: {MAX_INPUT_BYTES:,}]",
+    ),
+    click.option(
+        "--max-variables",
+        type=Count(),
+        default=MAX_VARIABLES,
+        help=f"Refuse an input with more.  [default: {MAX_VARIABLES:,}]",
+    ),
+)
+
+reduction_options = _group(
+    click.option("--affine-fr", is_flag=True, help="Reduce to the affine hull of the LP relaxation: --fr affine."),
+    click.option(
+        "--fr", multiple=True, metavar="METHOD", help=f"Facial reduction: {', '.join(METHODS)}.  [default: none]"
+    ),
+    click.option("--time-limit", type=Seconds(), help="Stop the reduction after this long, and keep what is proven."),
+    click.option(
+        "--max-fill", type=Count(), metavar="K", help="Keep a variable whose expression would have more than K terms."
+    ),
+)
+
+relaxation_options = _group(
+    click.option(
+        "--relax", type=click.Choice(list(RELAXATIONS)), default="shor", show_default=True, help="The relaxation."
+    ),
+    click.option(
+        "--form",
+        type=click.Choice(FORMS),
+        default="auto",
+        show_default=True,
+        help="Write the relaxation or its dual; auto takes the one with fewer rows.",
+    ),
+    click.option(
+        "--presolve/--no-presolve", default=True, help="Simplify the lifted constraints. Never changes the bound."
+    ),
+    click.option("--map/--no-map", default=True, help="Write OUT.map.json, which turns a solution back into x."),
+    click.option("--verify", is_flag=True, help="Read the file back, solve it, and check it against the problem."),
+    click.option(
+        "--max-nonzeros",
+        type=Count(),
+        default=MAX_NONZEROS,
+        help=f"Refuse to build a file with more.  [default: {MAX_NONZEROS:,}]",
+    ),
+)
+
+
+def chosen_methods(fr: Sequence[str], affine_fr: bool) -> list[str]:
+    """The methods that --fr, repeated or with commas, and --affine-fr name."""
+    methods = [method.strip() for value in fr for method in value.split(",")] + ["affine"] * affine_fr
+    for method in methods:
+        if method not in METHODS:
+            raise click.BadParameter(f"{method!r} is not one of {', '.join(METHODS)}.", param_hint="'--fr'")
+    return list(dict.fromkeys(methods)) or ["none"]
+
+
+def chosen_method(fr: Sequence[str], affine_fr: bool) -> str:
+    method, *others = chosen_methods(fr, affine_fr)
+    if others:
+        raise click.UsageError(f"Choose one reduction, not {method} and {others[0]}. Only info compares several.")
+    return method

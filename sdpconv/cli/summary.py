@@ -1,0 +1,32 @@
+"""The phrases that convert and info share."""
+
+import sys
+
+from sdpconv.cli import printing
+from sdpconv.errors import printable
+from sdpconv.report import Report
+
+
+def problem_text(report: Report) -> str:
+    name = "standard input" if report.input == "-" else report.input
+    sense = "minimise" if report.sense == "min" else "maximise"
+    variables = f"{printing.counted(report.variables, 'variable')} ({report.binaries:,} binary)"
+    return f"{name}: {sense}, {variables}, {printing.counted(report.rows, 'row')}"
+
+
+def order_text(report: Report) -> str:
+    if report.fr == "none":
+        return f"{report.order} (not reduced; --affine-fr may shrink it)"
+    return f"{report.original_order} to {report.order} ({', '.join([str(report.fr), *remarks(report)])})"
+
+
+def remarks(report: Report) -> list[str]:
+    return ["incomplete"] * (report.fr_complete is False) + ["Slater's condition holds"] * report.slater
+
+
+def report_failure(report: Report, consequence: str = "") -> None:
+    """Say on standard error why the run stopped."""
+    if report.status == "infeasible":
+        printing.say(printable(f"{report.input} is infeasible: {report.reason}. {consequence}".rstrip()), sys.stderr)
+    else:
+        printing.error(str(report.reason))

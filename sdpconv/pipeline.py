@@ -1,0 +1,204 @@
+"""The stages, joined."""
+
+import os
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from sdpconv import progress
+from sdpconv.errors import InfeasibleError, InputError, SdpconvError, check_choice, printable
+from sdpconv.face import Face
+from sdpconv.problem import Problem
+from sdpconv.readers import MAX_INPUT_BYTES, MAX_VARIABLES, read
+from sdpconv.reduction import METHODS, find_face
+from sdpconv.relaxation import MAX_NONZEROS, RELAXATIONS, relax
+from sdpconv.relaxation.standard_form import FORMS, standard_form
+from sdpconv.report import Report
+from sdpconv.sdp import Sdp
+from sdpconv.writers import check_output, is_stream, write_program
+from sdpconv.writers.formats import output_format
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Everything that decides what is written, under the names of the command's flags."""
+
+    from_format: str | None = None
+    weights: str | os.PathLike[str] | ArrayLike | None = None
+    random_weights: int | None = None
+    max_input_bytes: int = MAX_INPUT_BYTES
+    max_variables: int = MAX_VARIABLES
+    fr: str = "none"
+    time_limit: float | None = None
+    max_fill: int | None = None
+    relax: str = "shor"
+    presolve: bool = True
+    form: str = "auto"
+    max_nonzeros: int = MAX_NONZEROS
+    map: bool = True
+    verify: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.fr, METHODS)
+        check_choice("relaxation", self.relax, RELAXATIONS)
+        check_choice("form", self.form, FORMS)
+
+
+def convert(
+    source: str | os.PathLike[str] | Problem,
+    output: str | os.PathLike[str],
+    *,
+    relax: str = "shor",
+    fr: str = "none",
+    form: str = "auto",
+    presolve: bool = True,
+    verify: bool = False,
+    map: bool = True,
+    from_format: str | None = None,
+    to_format: str | None = None,
+    weights: str | os.PathLike[str] | ArrayLike | None = None,
+    random_weights: int | None = None,
+    time_limit: float | None = None,
+    max_fill: int | None = None,
+    max_nonzeros: int = MAX_NONZEROS,
+) -> Report:
+    """Read, reduce, relax and write, as the command does. `source` is a file or a Problem.
+
+    If `verify` finds a fault, the report's status is 'failed' and its `checks` say where. All else that goes wrong,
+    and proven infeasibility, is raised.
+    """
+    options = Options(
+        from_format=from_format,
+        weights=weights,
+        random_weights=random_weights,
+        fr=fr,
+        time_limit=time_limit,
+        max_fill=max_fill,
+        relax=relax,
+        presolve=presolve,
+        form=form,
+        max_nonzeros=max_nonzeros,
+        map=map,
+        verify=verify,
+    )
+    run = Run(source if isinstance(source, Problem) else os.fspath(source), options)
+    run.convert([os.fspath(output)], to_format)
+    return run.report
+
+
+class Run:
+    """One input on its way through the stages. Each stage adds to `report`."""
+
+    def __init__(self, source: str | Problem, options: Options) -> None:
+        self.source, self.options = source, options
+        self.report = Report(input=source if isinstance(source, str) else None, fr=options.fr)
+        self.signs: dict[str, int] = {}
+        """The sign of each file written."""
+
+    def convert(self, outputs: Sequence[str], to_format: str | None = None) -> Sdp:
+        """Write the same program to every output. The report's `output`, `map` and `sign` are the first one's."""
+        self.report.relax = self.options.relax
+        for output in outputs:
+            self._check_output(output, to_format)
+        problem = self.read()
+        face = self.reduce(problem)
+        with self._timed("relax"):
+            sdp = relax(
+                problem,
+                face,
+                self.options.relax,
+                presolve=self.options.presolve,
+                max_nonzeros=self.options.max_nonzeros,
+            )
+        self._write(sdp, outputs, to_format)
+        if self.options.verify:
+            self._verify(sdp, outputs, to_format)
+        return sdp
+
+    def read(self) -> Problem:
+        options, report = self.options, self.report
+        if isinstance(self.source, Problem):
+            if options.weights is not None or options.random_weights is not None:
+                raise InputError("weights apply to a CNF file, not to a Problem; give the Problem its own c")
+            problem = self.source
+        else:
+            with self._timed("read"):
+                progress.report("reading")
+                problem = read(
+                    self.source,
+                    format=options.from_format,
+                    weights=options.weights,
+                    random_weights=options.random_weights,
+                    max_input_bytes=options.max_input_bytes,
+                    max_variables=options.max_variables,
+                )
+        report.variables, report.binaries, report.rows = problem.variables, problem.binaries, problem.rows
+        report.sense, report.original_order = problem.sense, problem.variables + 1
+        report.warnings += problem.warnings
+        return problem
+
+    def reduce(self, problem: Problem) -> Face:
+        options, report = self.options, self.report
+        with self._timed("reduce"):
+            face = find_face(problem, options.fr, time_limit=options.time_limit, max_fill=options.max_fill)
+        report.order, report.fr_complete, report.slater = face.order, face.complete, face.slater
+        report.warnings += face.warnings
+        return face
+
+    def record(self, error: SdpconvError) -> None:
+        """Note in the report that the run ended with this error."""
+        self.report.reason = str(error)
+        self.report.status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
+        if isinstance(error, InfeasibleError) and self.report.fr_complete is None:
+            self.report.fr_complete = True
+
+    def _check_output(self, output: str, to_format: str | None) -> None:
+        for source in (self.source, self.options.weights):
+            if isinstance(source, str | os.PathLike) and _same_file(source, output):
+                raise InputError(f"the output {printable(output)} is also an input.\n  Choose another output path.")
+        check_output(output, to_format)
+        if self.options.verify and is_stream(output):
+            raise InputError("--verify reads the file back, so it cannot follow a stream.\n  Write to a file.")
+
+    def _write(self, sdp: Sdp, outputs: Sequence[str], to_format: str | None) -> None:
+        report = self.report
+        with self._timed("relax"):
+            program = standard_form(sdp, self.options.form, self.options.max_nonzeros)
+        report.form, report.constraints, report.nonzeros = program.form, program.rows, program.nonzeros
+        for output in outputs:
+            with self._timed("write"):
+                written = write_program(sdp, program, output, to_format, self.options.map)
+            self.signs[output] = written.sign
+            if report.output is None:
+                report.output, report.map, report.sign = written.output, written.map, written.sign
+            report.warnings += [warning for warning in written.warnings if warning not in report.warnings]
+
+    def _verify(self, sdp: Sdp, outputs: Sequence[str], to_format: str | None) -> None:
+        from sdpconv.solvers.verification import verify  # the solvers take long to import
+
+        for output in outputs:
+            with self._timed("verify"):
+                format_name = output_format(output, to_format)[0]
+                self.report.checks += verify(output, format_name, sdp.problem, sdp.face, sdp.relaxation)
+        if failed := [check.name for check in self.report.checks if check.outcome == "failed"]:
+            self.report.status, self.report.reason = "failed", f"verification failed: {', '.join(failed)}"
+
+    @contextmanager
+    def _timed(self, stage: str) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            seconds = self.report.seconds
+            seconds[stage] = round(seconds.get(stage, 0.0) + time.perf_counter() - start, 6)
+
+
+def _same_file(one: str | os.PathLike[str], other: str) -> bool:
+    try:
+        return "-" not in (one, other) and Path(one).samefile(other)
+    except OSError:
+        return False

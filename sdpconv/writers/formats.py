@@ -1,0 +1,55 @@
+"""The table of output formats, and how a file name chooses one."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import PurePath
+
+from sdpconv.compression import COMPRESSIONS, split_compression
+from sdpconv.conic import ConicProgram
+from sdpconv.errors import InputError, printable
+from sdpconv.writers import cbf, jtask, mosek_api, sdpa
+
+
+@dataclass(frozen=True)
+class Format:
+    encode: Callable[[ConicProgram], Iterator[bytes]]
+    sign: Callable[[ConicProgram], int] = lambda program: 1
+    """The bound is this times the file's optimal value."""
+    needs_mosek: bool = False
+
+
+FORMATS = {
+    "dat-s": Format(sdpa.encode, sdpa.sign),
+    "cbf": Format(cbf.encode),
+    "jtask": Format(jtask.encode),
+    "task": Format(partial(mosek_api.encode, suffix="task"), needs_mosek=True),
+    "ptf": Format(partial(mosek_api.encode, suffix="ptf"), needs_mosek=True),
+}
+
+
+def format_of_name(name: str) -> str | None:
+    suffix = PurePath(split_compression(name)[0]).suffix[1:].lower()
+    return suffix if suffix in FORMATS else None
+
+
+def output_format(name: str, requested: str | None) -> tuple[str, str]:
+    """The format and the compression suffix for a file of this name. `requested` is such as 'cbf' or 'cbf.gz'."""
+    choices = f"{', '.join(FORMATS)}, each with or without {', '.join(COMPRESSIONS)}"
+    named, compression = format_of_name(name), split_compression(name)[1]
+    chosen = named
+    if requested is not None:
+        chosen, packed = split_compression(requested.lower().removeprefix("."))
+        if chosen not in FORMATS:
+            raise InputError(f"unknown output format {requested!r}.\n  Choose from {choices}.")
+        if named not in (None, chosen) or (packed and packed != compression and (named or compression)):
+            raise InputError(
+                f"the name {printable(name)} and --to {requested} disagree.\n  Change or drop one of them."
+            )
+        compression = compression or packed
+    if chosen is None:
+        what = "standard output" if name == "-" else printable(name)
+        raise InputError(f"cannot tell which format to write to {what}.\n  Give a suffix, or --to, from {choices}.")
+    if FORMATS[chosen].needs_mosek:
+        mosek_api.import_mosek()
+    return chosen, compression

@@ -1,0 +1,83 @@
+"""Numbers as text, a chunk at a time: each distinct number is formatted once, and lines are gathered from tables."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdpconv import progress
+from sdpconv.arrays import Floats, Indices, Sparse, entry_chunks, first_of_runs, triangle_position
+
+CHUNK = 65_536
+
+Field: TypeAlias = bytes | NDArray[Any]
+
+
+def lines(*fields: Field) -> bytes:
+    """The fields side by side, once for each entry of the arrays among them.
+
+    Floats get the shortest text that reads back exactly. Integers must not be negative.
+    """
+    texts = [np.bytes_(field) if isinstance(field, bytes) else _texts(field) for field in fields]
+    count = max(np.size(text) for text in texts if np.ndim(text))
+    table = np.empty(count, dtype=[(f"field{number}", text.dtype) for number, text in enumerate(texts)])
+    for number, text in enumerate(texts):
+        table[f"field{number}"] = text
+    return table.tobytes().translate(None, b"\0")
+
+
+def joined(values: NDArray[Any], separator: bytes) -> Iterator[bytes]:
+    for start in range(0, len(values), CHUNK):
+        text = lines(separator, values[start : start + CHUNK])
+        yield text if start else text[len(separator) :]
+
+
+def comma_separated(texts: Iterable[bytes]) -> Iterator[bytes]:
+    """Chunks whose items each begin with a comma, without the very first comma."""
+    for number, text in enumerate(texts):
+        yield text if number else text[1:]
+
+
+def entry_field(matrix: Sparse, which: int) -> Iterator[bytes]:
+    """The rows (0), columns (1) or values (2) of all entries, with commas between."""
+    return comma_separated(lines(b",", chunk[which]) for chunk in entries(matrix))
+
+
+def entries(matrix: Sparse) -> Iterator[tuple[Indices, Indices, Floats]]:
+    """Row, column and value, in chunks."""
+    for part, rows in entry_chunks(matrix, CHUNK):
+        progress.report("writing", part.start, matrix.nnz)
+        yield rows, matrix.indices[part], matrix.data[part]
+
+
+def triangle_entries(matrices: Sparse) -> Iterator[tuple[Indices, Indices, Indices, Floats]]:
+    """Matrix, row, column and value, in chunks, for lower triangles stored one to a row."""
+    for rows, columns, values in entries(matrices):
+        yield rows, *triangle_position(columns), values
+
+
+def _texts(values: NDArray[Any]) -> NDArray[np.bytes_]:
+    """Fixed-width strings, padded with NUL bytes."""
+    if values.dtype.kind == "S":
+        return values
+    if values.dtype.kind == "f":
+        ordered = np.sort(values)
+        numbers = ordered[first_of_runs(ordered)]
+        table = np.array([repr(number).removesuffix(".0") for number in (numbers + 0.0).tolist()], dtype=np.bytes_)
+        return table.take(np.searchsorted(numbers, values))
+    low, high = int(values.min()), int(values.max())
+    if high - low < len(values):
+        return _digits(np.arange(low, high + 1), high).take(values - low)
+    return _digits(values, high)
+
+
+def _digits(values: Indices, largest: int) -> NDArray[np.bytes_]:
+    width = len(str(largest))
+    digits = np.empty((len(values), width), dtype=np.uint8)
+    rest = values.astype(np.uint32 if largest < 2**32 else np.uint64)
+    for place in reversed(range(width)):
+        quotient = rest // 10
+        digits[:, place] = (rest - 10 * quotient + ord("0")) * ((rest > 0) | (place == width - 1))
+        rest = quotient
+    return digits.view(f"S{width}")[:, 0]
