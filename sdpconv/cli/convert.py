@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from sdpconv.cli import printing
+from sdpconv.cli import plots, printing
 from sdpconv.cli.options import chosen_method, json_option, reading_options, reduction_options, relaxation_options
 from sdpconv.cli.progress_bar import progress_bar
 from sdpconv.cli.summary import order_text, problem_text, report_failure
@@ -23,12 +23,20 @@ from sdpconv.writers.formats import output_format
 @click.argument("source", metavar="IN")
 @click.option("-o", "--output", required=True, metavar="OUT", help="The file to write; - is standard output.")
 @click.option("--to", "to_format", metavar="FORMAT", help="The output's format, if its suffix does not tell.")
+@click.option("--plot", metavar="FILE", help="Draw the sparsity of V and of the constraints, as .png or .svg.")
 @reduction_options
 @relaxation_options
 @reading_options
 @json_option
 def convert(
-    source: str, output: str, to_format: str | None, fr: tuple[str, ...], affine_fr: bool, as_json: bool, **flags: Any
+    source: str,
+    output: str,
+    to_format: str | None,
+    plot: str | None,
+    fr: tuple[str, ...],
+    affine_fr: bool,
+    as_json: bool,
+    **flags: Any,
 ) -> int:
     """Write the SDP relaxation of the problem in IN.
 
@@ -44,6 +52,8 @@ def convert(
     run = Run(source, Options(fr=chosen_method(fr, affine_fr), **flags))
     results = sys.stderr if output in ("-", "/dev/stdout") else sys.stdout
     try:
+        if plot is not None:
+            plots.check_plot(plot)
         with progress_bar():
             sdp = run.convert([output], to_format)
     except SdpconvError as error:
@@ -61,6 +71,8 @@ def convert(
         printing.say_fields(_summary(report, sdp.problem, output_format(output, to_format)[0]), results)
     if report.status == "failed":
         printing.error(f"{report.reason}.\n  Do not use a bound from this file.")
+    if plot is not None:
+        plots.plot_sparsity(plot, sdp)
     return int(report.status == "failed")
 
 

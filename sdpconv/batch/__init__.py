@@ -1,0 +1,81 @@
+"""Many inputs into one archive that describes itself, and that a later run can resume."""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import closing
+
+from sdpconv import progress
+from sdpconv.batch.archive import OWN_FILES, Archive, open_archive
+from sdpconv.batch.entry import Entry
+from sdpconv.batch.inputs import Input, check_output_names
+from sdpconv.batch.job import Job, Request
+from sdpconv.batch.pools import Pool
+from sdpconv.batch.tally import Tally
+from sdpconv.errors import InputError, printable
+
+
+def run_batch(
+    inputs: Sequence[Input], folder: str, request: Request, pool: Pool, on_entry: Callable[[Entry, bool], None]
+) -> Tally:
+    """Bring the archive in `folder` up to date, and close the pool. `on_entry` is also told if the entry is old."""
+    names = dict.fromkeys(item.name for item in inputs)
+    tally = Tally()
+    with closing(pool):
+        if request.formats:
+            check_output_names(names, OWN_FILES)
+        with open_archive(folder) as archive, closing(pool):  # workers stop before their staging folder goes
+            _check_fit(archive, names, request)
+            _report(tally, len(inputs))
+            for job, result in pool.run(_job(item, request, archive) for item in inputs):
+                entry = result.entry if result.resumed else archive.commit(job, result)
+                tally.add(entry, result.resumed)
+                on_entry(entry, result.resumed)
+                _report(tally, len(inputs))
+            progress.report("writing the manifest")
+            archive.seal(_final_entries(archive, names, request, tally))
+    return tally
+
+
+def _check_fit(archive: Archive, names: Collection[str], request: Request) -> None:
+    """Refuse a run that would cost the archive files which it does not replace."""
+    holders = (entry.input for entry in archive.manifest if archive.held(entry))
+    if not request.formats:
+        if name := next((name for name in holders if name in names), None):
+            cause = f"the folder holds SDP files of {printable(name)}, which screening would leave undescribed"
+            raise InputError(f"{cause}.\n  Screen into another folder.")
+    elif others := [name for name in holders if name not in names]:
+        try:
+            check_output_names([*others, *names], OWN_FILES)
+        except InputError as error:
+            raise InputError(f"{error}\n  To replace an earlier run's input, delete its outputs first.") from None
+
+
+def _job(item: Input, request: Request, archive: Archive) -> Job:
+    previous = archive.manifest.get(item.name)
+    formats = dict.fromkeys([*request.formats, *(output.format for output in archive.held(previous))])
+    return Job(
+        source=item,
+        request=request,
+        formats=tuple(formats),
+        previous=previous,
+        archive=archive.folder,
+        staging=archive.staging,
+    )
+
+
+def _final_entries(archive: Archive, names: Collection[str], request: Request, tally: Tally) -> Iterator[Entry]:
+    """This run's entries, and those of earlier runs unless their files were deleted."""
+    for entry in archive.manifest:
+        if entry.input in names:
+            yield entry
+        elif (held := archive.held(entry)) or not entry.outputs:
+            tally.carried += 1
+            tally.carried_unlike += (entry.options, entry.sdpconv_version) != (
+                request.recorded_options,
+                request.version,
+            )
+            yield entry.with_outputs(held)
+
+
+def _report(tally: Tally, total: int) -> None:
+    done, failed = tally.whole.statuses.total(), tally.whole.statuses["failed"]
+    progress.report(f"{done:,} of {total:,}" + (f", {failed:,} failed" if failed else ""), done, total)

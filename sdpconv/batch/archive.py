@@ -1,0 +1,138 @@
+"""The output folder. Only the run that holds its lock gives a file a final name, so no stray worker can corrupt it."""
+
+import hashlib
+import os
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path, PurePosixPath
+
+from filelock import FileLock, Timeout
+
+from sdpconv.atomic import STAGING_PATTERN, output_errors, staged
+from sdpconv.batch import listings
+from sdpconv.batch.entry import Entry, Output
+from sdpconv.batch.inputs import stem
+from sdpconv.batch.job import Job, Result
+from sdpconv.batch.manifest import Manifest, encode
+from sdpconv.errors import InputError, OutputError, printable
+from sdpconv.writers.map_file import map_path
+
+MANIFEST, CSV, CHECKSUMS = OWN_FILES = "manifest.jsonl", "manifest.csv", "SHA256SUMS"
+_LOCK = ".sdpconv.lock"
+
+
+class Archive:
+    def __init__(self, folder: Path, staging: Path, manifest: Manifest) -> None:
+        self.folder, self.staging, self.manifest = folder, staging, manifest
+        self._unsealed = False
+
+    def held(self, entry: Entry | None) -> list[Output]:
+        """The entry's outputs that are still there. Deleting a file is how one takes it out of an archive."""
+        if entry is None:
+            return []
+        return [
+            output
+            for output in entry.outputs
+            # Names are checked, so that an edited manifest cannot direct a run at other files.
+            if output.output == f"{stem(entry.input)}.{output.format}"
+            and "/" not in output.format
+            and os.path.lexists(self.folder / output.output)
+        ]
+
+    def commit(self, job: Job, result: Result) -> Entry:
+        """Put a job's files and entry in the place of the input's old ones."""
+        self._unseal()
+        try:
+            self._publish(result)
+        except OutputError as error:
+            result = job.failure(error, result.entry.input_sha256)
+        self._remove_stale(job, result.entry)
+        self.manifest.append(result.entry)
+        return result.entry
+
+    def seal(self, entries: Iterable[Entry]) -> None:
+        """Rewrite the manifest to hold just these entries, and write the listings. This ends the run."""
+        with staged(*(self.folder / name for name in OWN_FILES)) as (manifest, table, checksums):
+            manifest_hash, table_hash = hashlib.sha256(), hashlib.sha256(listings.CSV_HEADER)
+            table.write(listings.CSV_HEADER)
+            for entry in entries:
+                manifest.write(line := encode(entry))
+                manifest_hash.update(line)
+                table.write(line := listings.csv_line(entry))
+                table_hash.update(line)
+                checksums.write(listings.checksum_lines(entry.files()))
+            hashes = (MANIFEST, manifest_hash.hexdigest()), (CSV, table_hash.hexdigest())
+            checksums.write(listings.checksum_lines(hashes))
+            self.manifest.close()
+
+    def _unseal(self) -> None:
+        """The listings go before the first change, so that a run which is cut short leaves none that are stale."""
+        if not self._unsealed:
+            self._remove([CHECKSUMS, CSV])
+            self._unsealed = True
+
+    def _publish(self, result: Result) -> None:
+        if result.staged_in is None:
+            return
+        for name, _ in result.entry.files():
+            with output_errors(name):
+                (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (result.staged_in / PurePosixPath(name).name).replace(self.folder / name)
+        with suppress(OSError):
+            result.staged_in.rmdir()
+
+    def _remove_stale(self, job: Job, entry: Entry) -> None:
+        outputs = [job.output_name(format) for format in job.formats]
+        names = {*outputs, *(map_path(Path(name)).as_posix() for name in outputs)} - dict(entry.files()).keys()
+        self._remove(name for name in names if os.path.isfile(self.folder / name))  # noqa: PTH113 - it never raises
+
+    def _remove(self, names: Iterable[str]) -> None:
+        for name in names:
+            with output_errors(self.folder / name):
+                (self.folder / name).unlink(missing_ok=True)
+
+
+@contextmanager
+def open_archive(path: str) -> Iterator[Archive]:
+    """Create the folder if need be, lock it, and clear away what a killed run left."""
+    folder = Path(path).absolute()
+    staging = folder / STAGING_PATTERN.replace("*", os.urandom(8).hex())
+    with ExitStack() as stack:
+        with output_errors(path):
+            _create(folder, path)
+            stack.callback(_lock(folder, path))
+            manifest = stack.enter_context(closing(Manifest(folder / MANIFEST)))
+            _sweep(folder)
+            stack.callback(shutil.rmtree, staging, ignore_errors=True)
+            staging.mkdir()
+        yield Archive(folder, staging, manifest)
+
+
+def _create(folder: Path, label: str) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError.at(label, None, "this is a file, and batch writes a folder", "Choose another output path.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in (CSV, CHECKSUMS):
+        if (folder / name).exists() and not (folder / MANIFEST).exists():
+            cause = f"it has a {name} but no {MANIFEST}, so it is not an archive"
+            raise InputError.at(label, None, cause, "Delete that file, or choose another folder.")
+
+
+def _lock(folder: Path, label: str) -> Callable[[], None]:
+    """Returns the function that unlocks. The system also does so when this process dies."""
+    lock = FileLock(folder / _LOCK)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        cause = f"another sdpconv batch is writing to {printable(label)}"
+        raise OutputError(f"{cause}.\n  Wait for it to end, or choose another folder.") from None
+    return lock.release
+
+
+def _sweep(folder: Path) -> None:
+    for leftover in folder.glob(STAGING_PATTERN):
+        if leftover.is_dir():
+            shutil.rmtree(leftover, ignore_errors=True)
+        else:
+            leftover.unlink(missing_ok=True)

@@ -1,0 +1,86 @@
+"""One line of the manifest: an input, what was asked of it, and what came out."""
+
+import hashlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from sdpconv.report import Check, Report
+from sdpconv.version import __version__
+
+MANIFEST_FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    """An SDP file and its map. Names are relative to the archive, and hashes are of the bytes as stored."""
+
+    format: str
+    output: str
+    sha256: str
+    bytes: int
+    sign: int
+    map: str | None
+    map_sha256: str | None
+
+
+@dataclass(kw_only=True)
+class Entry(Report):
+    """Convert's report, and what is needed to tell whether it still holds."""
+
+    input: str
+    input_sha256: str | None
+    options: dict[str, object]
+    sdpconv_version: str = __version__
+    exit_code: int = 0
+    """What convert would have exited with."""
+    outputs: list[Output] = field(default_factory=list)
+
+    def files(self) -> Iterator[tuple[str, str]]:
+        """Each file's name and hash."""
+        for output in self.outputs:
+            yield output.output, output.sha256
+            if output.map and output.map_sha256:
+                yield output.map, output.map_sha256
+
+    def with_outputs(self, outputs: list[Output]) -> "Entry":
+        """As in convert's report, `output`, `map` and `sign` are the first output's."""
+        if not outputs:
+            return replace(self, outputs=[], output=None, map=None, sign=None)
+        return replace(self, outputs=outputs, output=outputs[0].output, map=outputs[0].map, sign=outputs[0].sign)
+
+    def to_json(self) -> dict[str, object]:
+        checks = [{**vars(check), "residual": _finite(check.residual)} for check in self.checks]
+        head = {"format_version": MANIFEST_FORMAT_VERSION, "input": self.input}
+        return {**head, **vars(self), "checks": checks, "outputs": [vars(output) for output in self.outputs]}
+
+    @classmethod
+    def from_json(cls, fields: dict[str, Any]) -> "Entry":
+        """Raises KeyError or TypeError if the fields are not an entry's. Keys that a later version adds are ignored."""
+        nested = {
+            "checks": [_built(Check, check) for check in fields["checks"]],
+            "outputs": [_built(Output, output) for output in fields["outputs"]],
+        }
+        entry: Entry = _built(cls, fields | nested)
+        return entry
+
+
+def sha256_of(path: Path) -> str | None:
+    """None for anything but a regular file that can be read."""
+    try:
+        if not path.is_file():
+            return None
+        with path.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError:
+        return None
+
+
+def _built(kind: Any, fields: dict[str, Any]) -> Any:
+    return kind(**{key: fields[key] for key in kind.__dataclass_fields__ if key in fields})
+
+
+def _finite(number: float | None) -> float | None:
+    return number if number is not None and math.isfinite(number) else None

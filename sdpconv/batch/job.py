@@ -1,0 +1,90 @@
+"""One input's work, as data that can be sent to any process that sees the same files."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from sdpconv.batch.entry import Entry, sha256_of
+from sdpconv.batch.inputs import Input, stem
+from sdpconv.errors import SdpconvError
+from sdpconv.pipeline import Options
+from sdpconv.report import Report
+from sdpconv.version import __version__
+
+# Limits are left out: they decide whether there is a result, and never what it is.
+_SCREENING_OPTIONS = ("from_format", "random_weights", "fr", "time_limit", "max_fill")
+_WRITING_OPTIONS = ("relax", "presolve", "form", "map", "verify")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What is asked of every input."""
+
+    options: Options
+    formats: tuple[str, ...]
+    """Such as 'cbf.gz'. With none, inputs are screened."""
+    weights_sha256: str | None = None
+    timeout: float | None = None
+    memory: int | None = None
+    version: str = __version__
+
+    @cached_property
+    def recorded_options(self) -> dict[str, object]:
+        names = _SCREENING_OPTIONS + (_WRITING_OPTIONS if self.formats else ())
+        chosen = {name: getattr(self.options, name) for name in names}
+        return {"screen": not self.formats, **chosen, "weights_sha256": self.weights_sha256}
+
+
+@dataclass(frozen=True)
+class Result:
+    entry: Entry
+    staged_in: Path | None = None
+    """The folder where the entry's files wait to be published."""
+    resumed: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    source: Input
+    request: Request
+    formats: tuple[str, ...]
+    """The request's, and those that the archive already has of this input, which would otherwise go stale."""
+    previous: Entry | None
+    archive: Path
+    staging: Path
+    """The run's own folder in the archive. Workers write nowhere else."""
+
+    def output_name(self, format: str) -> str:
+        return f"{stem(self.source.name)}.{format}"
+
+    def resumable(self, sha256: str | None) -> Entry | None:
+        """The previous entry, if this job would only make it again from an input of that hash."""
+        entry, request = self.previous, self.request
+        if entry is None or entry.status == "failed":
+            return None
+        made_from = entry.input_sha256, entry.options, entry.sdpconv_version
+        if made_from != (sha256, request.recorded_options, request.version):
+            return None
+        if entry.status == "ok" and not set(self.formats) <= {output.format for output in entry.outputs}:
+            return None
+        return entry if all(sha256_of(self.archive / name) == digest for name, digest in entry.files()) else None
+
+    def changed_input(self, sha256: str | None) -> bool:
+        """Whether the input or the weights no longer have the hashes that the entry would claim."""
+        weights = self.request.options.weights
+        if isinstance(weights, os.PathLike) and sha256_of(Path(weights)) != self.request.weights_sha256:
+            return True
+        return sha256_of(self.source.path) != sha256
+
+    def entry(self, report: Report, sha256: str | None, exit_code: int) -> Entry:
+        fields: dict[str, Any] = vars(report) | {"input": self.source.name}
+        return Entry(**fields, input_sha256=sha256, options=self.request.recorded_options, exit_code=exit_code)
+
+    def failure(self, error: SdpconvError, sha256: str | None) -> Result:
+        """For a job that left no report of its own."""
+        options = self.request.options
+        relax = options.relax if self.formats else None
+        report = Report(status="failed", reason=str(error), fr=options.fr, relax=relax)
+        return Result(self.entry(report, sha256, error.exit_code))
