@@ -13,7 +13,7 @@ ROUNDING = 1e-15
 CANCELLATION = 1e-12
 """A sum this small, relative to its terms, is zero."""
 
-NOISE = 1e-10
+NOISE = 1e-9
 """A whole row this small, relative to everything that went into it, is a combination of other rows."""
 
 INFEASIBILITY = 1e-6
@@ -41,6 +41,9 @@ NEARLY_TIGHT = 1e-4
 CERTIFICATE = 1e-9
 """The most slack that an inequality's multipliers may leave room for, if they are to prove it an equality."""
 
+UNBALANCED_REACH = 1e6
+"""If the multipliers leave more than noise in a column, its variable is taken to get this large."""
+
 # Faces from integrality
 
 FEASIBLE_POINT = 1e-9
@@ -56,3 +59,38 @@ ON_HYPERPLANE = 1e-10
 
 MOSEK_DROPS = 1e-12
 """MOSEK silently ignores coefficients of this magnitude or less. The one absolute tolerance: it is MOSEK's."""
+
+# Solving
+
+SOLVER_TARGET = 1e-8
+"""The residuals and the gap that solvers are asked for."""
+
+RESIDUAL = 1e-5
+"""The most that a solution may violate the scaled relaxation, or its dual, and still give a bound."""
+
+GAP = 1e-4
+"""The most that a bound may differ from the objective at the solution, relative to its size."""
+
+QUIET_GAP = 1e-5
+"""A bound with a larger gap than this comes with a warning."""
+
+SMALL_OBJECTIVE = 1e-4
+"""Gaps are relative to no less than this share of the objective's largest coefficient."""
+
+INFEASIBLE_RAY = 1e-8
+"""The most that a ray may miss its constraints by, for each unit of objective, to show a relaxation infeasible."""
+
+UNBOUNDED_RAY = 1e-6
+"""The same, to show it unbounded. That claims nothing about the problem, and an exact ray need not exist."""
+
+REGULARISATION = (0.0, 1e-14, 1e-12, 1e-10, 1e-8)
+"""The shares of its diagonal that are added, in turn, to a Schur complement until it has a Cholesky factor."""
+
+FOREIGN_SOLUTION = 1e-3
+"""A finished solution that misses a file's equations by this much belongs to another file."""
+
+VERIFIED_SOLUTION = 1e-4
+"""The most that a solver's matrix may violate the relaxation's definition, relative to the terms."""
+
+VERIFIED_POINT = 1e-6
+"""The most that a feasible point may violate the face or the file, relative to the terms."""
