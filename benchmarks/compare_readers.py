@@ -22,7 +22,7 @@ TINY = 1e-9
 
 
 def read_with_highs(path: Path) -> Problem:
-    highs = highspy.Highs()
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
     highs.setOptionValue("output_flag", False)
     if highs.readModel(str(path)) == highspy.HighsStatus.kError:
         raise ValueError("HiGHS cannot read the file")

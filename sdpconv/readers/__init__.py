@@ -22,10 +22,10 @@ MAX_VARIABLES = 10**7
 """The default limit on the number of variables."""
 
 FORMATS = {
-    "mps": r"(?:\s*+\*.*+)*+\s*+(?:name|rows|objsense|objname)\s",
-    "lp": r"(?:\s*+\\.*+)*+\s*+(?:m(?:in|ax)(?:imi[sz]e|imum)?[\s:\\]|subject\s+to\b|/[*/])",
-    "cnf": r"(?:\s*+c.*+)*+\s*+p[ \t]+cnf\s",
-    "wcnf": r"(?:\s*+c.*+)*+\s*+p[ \t]+wcnf\s|(?:\s*+[c\d].*+)*+\s*+h[ \t]+-?\d",
+    "mps": r"(?>(?:\s*+\*.*)*)\s*+(?:name|rows|objsense|objname)\s",
+    "lp": r"(?>(?:\s*+\\.*)*)\s*+(?:m(?:in|ax)(?:imi[sz]e|imum)?[\s:\\]|subject\s+to\b|/[*/])",
+    "cnf": r"(?>(?:\s*+c.*)*)\s*+p[ \t]+cnf\s",
+    "wcnf": r"(?>(?:\s*+c.*)*)\s*+(?:p[ \t]+wcnf\s|(?:\d[\s\S]*?\n[ \t]*+)?h[ \t]+-?\d)",
 }
 """Each format's name, which is also its suffix and its module, with a pattern for how such a file begins."""
 
@@ -54,6 +54,7 @@ def read(
         cause = f"weights are for CNF formulas, and this {format.upper()} file has its own objective"
         raise InputError.at(document.file, None, cause, "Leave out --weights and --random-weights.")
     draft: Draft = import_module(f"{__name__}.{format}").parse(document)
+    document.text = ""  # no message quotes it from here on, and it is often larger than the problem
     weights_sha256 = None
     if format == "cnf":
         draft.c, weights_sha256 = choose_weights(len(draft.names), weights, random_weights, max_input_bytes)

@@ -124,7 +124,8 @@ def literal_sets(literals: Indices, lengths: Indices, size: int) -> tuple[Indice
     indptr = pointers(lengths if first.all() else np.bincount(keys[first] >> width, minlength=len(lengths)))
     keys &= (1 << width) - 1
     index = index_type(max(2 * size, len(keys)))
-    return keys.astype(index)[first], indptr.astype(index)
+    codes: Indices = keys[first].astype(index)
+    return codes, indptr.astype(index)
 
 
 def clause_rows(codes: Indices, indptr: Indices, size: int) -> tuple[Sparse, Floats]:

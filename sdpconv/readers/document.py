@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import islice, repeat
 
 import numpy as np
 
@@ -16,7 +17,7 @@ NUMBER_REMEDY = "Write a number such as 12, -0.5 or 1e-3, with a decimal point a
 
 class Document:
     """The text begins and ends with a newline, so a pattern finds any line by the quick search for that character,
-    and a position's line number is the count of newlines up to it."""
+    and a position's line number is the count of newlines before it."""
 
     def __init__(self, file: str, text: str, max_variables: int) -> None:
         if not text or text.isspace():
@@ -42,7 +43,8 @@ class Document:
         return ""
 
     def warn(self, message: str) -> None:
-        self.warnings.append(printable(message))
+        if (message := printable(message)) not in self.warnings:
+            self.warnings.append(message)
 
     def check_variables(self, count: int) -> None:
         if count > self.max_variables:
@@ -53,25 +55,35 @@ class Document:
 
 
 class Numbering(dict[str, int]):
-    """Numbers names in the order in which they are first looked up."""
+    """Numbers names in the order in which they are first looked up.
+
+    Look-ups are gathered in a list before they are converted, which lets their cache misses overlap.
+    """
 
     def __missing__(self, name: str) -> int:
         number = self[name] = len(self)
         return number
 
     def add(self, names: Sequence[str]) -> Indices:
-        return np.fromiter(map(self.__getitem__, names), np.int32, len(names))
+        return np.fromiter(list(map(self.__getitem__, names)), np.int32, len(names))
 
     def find(self, names: Sequence[str]) -> Indices:
         """The numbers of known names, and -1 for others."""
-        return np.fromiter(map(self.get, names, [-1] * len(names)), np.int32, len(names))
+        return np.fromiter(list(map(self.get, names, repeat(-1))), np.int32, len(names))
 
     def name(self, number: int | np.integer) -> str:
-        return list(self)[number]
+        return next(islice(self, int(number), None))
+
+    def newest(self, count: int) -> list[str]:
+        return list(islice(reversed(self), count))[::-1]
+
+    def some(self, numbers: Sequence[int] | Indices) -> str:
+        names = list(self)
+        return some([names[number] for number in numbers])
 
 
 def line_at(text: str, position: int) -> int:
-    return text.count("\n", 0, position + 1) - (position >= len(text) - 1 or text[position] == "\n")
+    return text.count("\n", 0, position)
 
 
 def blocks(text: str, start: int = 0, stop: int | None = None, cut: str = "\n") -> Iterator[tuple[int, int]]:

@@ -48,9 +48,15 @@ def unsupported(document: Document, line: int | np.integer, feature: str) -> Inp
 
 
 def finish(draft: Draft, document: Document, source: Source) -> Problem:
-    size = len(draft.names)
-    document.check_variables(size)
-    binary = _binaries(draft, document)
+    document.check_variables(len(draft.names))
+    try:
+        return _problem(draft, document, source)
+    except InputError as error:  # each number was checked on its line, so only their sums are left to go wrong
+        raise InputError.at(document.file, None, f"terms add up to infinity ({error})", "Scale the model.") from None
+
+
+def _problem(draft: Draft, document: Document, source: Source) -> Problem:
+    size, binary = len(draft.names), _binaries(draft, document)
     quadratic = sorted(row for row, products in draft.row_products.items() if products.values.any())
     linear = np.delete(np.arange(len(draft.row_lower)), quadratic) if quadratic else slice(None)
     return Problem(

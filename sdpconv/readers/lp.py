@@ -13,14 +13,14 @@ from sdpconv.problem import Sense
 from sdpconv.readers import lp_items, lp_rows
 from sdpconv.readers.document import Document, Numbering, blocks, some
 from sdpconv.readers.draft import Draft, Products, unsupported
-from sdpconv.readers.lp_layout import COMPARISON, NAME, NUMBER, UNSUPPORTED, Section, sections
+from sdpconv.readers.lp_layout import COMPARISON, INFINITIES, NAME, NUMBER, UNSUPPORTED, Section, sections
 from sdpconv.tolerances import INFINITE_BOUND
 
-_VALUE = rf"(?:[-+][ \t]*+)?+(?:{NUMBER}|(?i:inf(?:inity)?+))"
+_VALUE = rf"[-+]?+[ \t]*+(?:{NUMBER}|(?i:{'|'.join(INFINITIES)}))"
 _BOUND = re.compile(
     rf"""\s*+ (?:
-        (?: ({_VALUE}) \s*+ ({COMPARISON}) \s*+ )?+ ({NAME})
-        (?: \s*+ ({COMPARISON}) \s*+ ({_VALUE}) | [ \t]++ ((?i:free)) | (?(1) | (?!) ) ) (?!\S)
+        (?> ({_VALUE}) \s*+ ({COMPARISON}) \s*+ | ) ({NAME})
+        (?: \s*+ ({COMPARISON}) \s*+ ({_VALUE}) | [ \t]++ ((?i:free)) | (?(2) | (?!) ) ) (?!\S)
     |   (\S++)
     )""",
     re.VERBOSE,
@@ -38,25 +38,35 @@ class Model:
     rows: list[lp_rows.Rows] = field(default_factory=list)
     lower: dict[int, float] = field(default_factory=dict)
     upper: dict[int, float] = field(default_factory=dict)
+    unused: list[str] = field(default_factory=list)
     free: set[int] = field(default_factory=set)
     listed: dict[str, list[Indices]] = field(default_factory=lambda: {"binary": [], "general": []})
 
 
 def parse(document: Document) -> Draft:
     model = Model(document)
+    seen: set[str] = set()
     with np.errstate(over="ignore", invalid="ignore"):  # sums that are not finite are refused
-        for number, section in enumerate(sections(document, model.columns)):
-            if number and section.kind in ("min", "max"):
-                raise section.fault(section.start - 1, "the objective must come first, and once", "Move or remove it.")
+        for section in sections(document, model.columns):
+            _check_order(section, seen)
+            seen.add(section.kind)
             known = len(model.columns)
             _SECTIONS.get(section.kind, _unsupported)(model, section)
             _check_new_names(model, section, known)
+        _warn_of_omissions(model)
         return _assemble(model)
+
+
+def _check_order(section: Section, seen: set[str]) -> None:
+    """A heading out of order is most often a variable of that name, alone on its line."""
+    if (seen and section.kind in ("min", "max")) or (section.kind == "rows" and seen & {"binary", "general"}):
+        remedy = "Put one objective first, then the rows, then Binary and General. Rename variables called like those."
+        raise section.fault(section.start, "this section is out of order", remedy)
 
 
 def _objective(model: Model, section: Section) -> None:
     if re.compile(r"\s*+multi-objectives", re.IGNORECASE).match(section.text, section.start):
-        raise unsupported(model.document, section.line(section.start - 1), "multiple objectives")
+        raise unsupported(model.document, section.line(section.start), "multiple objectives")
     columns, values, model.products, model.constant = lp_rows.objective(lp_items.scan(section, model.columns))
     model.costs, model.sense = (columns, values), "max" if section.kind == "max" else "min"
 
@@ -67,7 +77,7 @@ def _rows(model: Model, section: Section) -> None:
 
 def _user_cuts(model: Model, section: Section) -> None:
     if count := len(lp_rows.rows(lp_items.scan(section, model.columns)).lower):
-        model.document.warn(f"user cuts are dropped: {count:,} from line {section.line(section.start - 1)} on")
+        model.document.warn(f"user cuts are dropped: {count:,} from line {section.line(section.start)} on")
 
 
 def _bounds(model: Model, section: Section) -> None:
@@ -109,26 +119,26 @@ def _set_bound(model: Model, section: Section, bound: re.Match[str], column: int
 def _integers(model: Model, section: Section) -> None:
     for start, stop in blocks(section.text, section.start, section.stop, r"\s"):
         names = section.text[start:stop].split()
-        for name in (names[index] for index in np.flatnonzero(model.columns.find(names) < 0)):
-            _check_undeclared(section, name, start, stop)
+        if undeclared := [names[index] for index in np.flatnonzero(model.columns.find(names) < 0)]:
+            _check_undeclared(section, undeclared, section.text[start : stop + 1])
         model.listed[section.kind].append(model.columns.add(names))
 
 
-def _check_undeclared(section: Section, name: str, start: int, stop: int) -> None:
+def _check_undeclared(section: Section, names: list[str], block: str) -> None:
     """A variable may appear here first, but a misspelt heading must not pass for one."""
-    if not re.fullmatch(NAME, name):
-        position = _find(section, name)
-        raise section.fault(position, f"'{name}' is not a variable's name", "List names with only spaces between them.")
-    if len(name) > 2 and name.isalpha():
-        heading = re.compile(rf"\n[ \t]{{0,{section.indent}}}{name}\s").search(section.text, start, stop + 1)
-        if heading:
+    like_headings = set(re.findall(rf"\n[ \t]{{0,{section.indent}}}([A-Za-z]{{3,}}+)(?=\s)", block))
+    for name in names:
+        if name in like_headings:
             remedy = "Correct the heading, or indent it if it is a variable."
-            raise section.fault(heading.start() + 1, f"unknown section '{name}'", remedy)
+            raise section.fault(_find(section, name), f"unknown section '{name}'", remedy)
+        if not re.fullmatch(NAME, name):
+            remedy = "List names with only spaces between them."
+            raise section.fault(_find(section, name), f"'{name}' is not a variable's name", remedy)
 
 
 def _unsupported(model: Model, section: Section) -> None:
     if not section.is_empty():  # HiGHS writes the headings of empty sections
-        raise unsupported(model.document, section.line(section.start - 1), UNSUPPORTED[section.kind])
+        raise unsupported(model.document, section.line(section.start), UNSUPPORTED[section.kind])
 
 
 _SECTIONS: dict[str, Callable[[Model, Section], None]] = {
@@ -146,7 +156,7 @@ _SECTIONS: dict[str, Callable[[Model, Section], None]] = {
 def _check_new_names(model: Model, section: Section, known: int) -> None:
     """The format allows almost any character in a name, so a slip can make a new variable."""
     model.document.check_variables(len(model.columns))
-    names = list(model.columns)[known:]
+    names = model.columns.newest(len(model.columns) - known)
     lines = "\n".join(["", *names, ""])
     if slip := re.search(r"[,;]\n", lines) or re.search(r"\n(?i:inf|infinity|nan)\n", lines):
         name = names[lines.count("\n", 0, slip.end() - 1) - 1]
@@ -154,8 +164,15 @@ def _check_new_names(model: Model, section: Section, known: int) -> None:
         raise section.fault(_find(section, name), f"'{name}' cannot be a variable's name", remedy)
     if "/" in lines and (quotients := [name for name in names if re.search(r"/[0-9.]++$", name)]):
         model.document.warn(f"these are read as names, as the format has no division: {some(quotients)}")
-    if names and section.kind in ("bounds", "binary", "general"):
-        model.document.warn(f"variables in no row and not in the objective, perhaps misspelt: {some(names)}")
+    if section.kind in ("bounds", "binary", "general"):
+        model.unused += names
+
+
+def _warn_of_omissions(model: Model) -> None:
+    if model.unused:
+        model.document.warn(f"variables in no row and not in the objective, perhaps misspelt: {some(model.unused)}")
+    if comment := re.search(r"\\\* constant term = (\S{1,40}) \*\\", model.document.text):
+        model.document.warn(f"the objective's constant {comment[1]}, which GLPK writes only as a comment, is left out")
 
 
 def _find(section: Section, word: str) -> int:
@@ -164,35 +181,37 @@ def _find(section: Section, word: str) -> int:
 
 
 def _assemble(model: Model) -> Draft:
-    size = len(model.columns)
-    parts = model.rows or [lp_rows.Rows(np.empty(0), np.empty(0), np.empty(0, int), np.empty(0, int), np.empty(0), {})]
-    row_lower, row_upper, lengths, columns, values = (
-        np.concatenate(arrays) for arrays in zip(*(part[:5] for part in parts), strict=True)
-    )
-    offsets = np.cumsum([0, *(len(part.lower) for part in parts)]).tolist()
-    products = {
-        offset + row: terms
-        for offset, part in zip(offsets, parts, strict=False)
-        for row, terms in part.products.items()
-    }
+    size, rows = len(model.columns), lp_rows.joined(model.rows)
     model.rows.clear()
-    A = sp.csr_array((values, columns, pointers(lengths).astype(index_type(len(values)))), shape=(len(lengths), size))
-    c = np.bincount(*model.costs, size).astype(np.float64)
-    lower, upper, integer = _domains(model)
+    indptr = pointers(rows.lengths).astype(index_type(len(rows.values)))
+    _check_right_sides(model, rows)
     return Draft(
         list(model.columns),
-        c,
-        A,
-        row_lower,
-        row_upper,
-        lower,
-        upper,
-        integer,
+        np.bincount(*model.costs, size).astype(np.float64),
+        sp.csr_array((rows.values, rows.columns, indptr), shape=(len(rows.lengths), size)),
+        rows.lower,
+        rows.upper,
+        *_domains(model),
         model.constant,
         model.sense,
         model.products,
-        products,
+        rows.products,
     )
+
+
+def _check_right_sides(model: Model, rows: lp_rows.Rows) -> None:
+    """A word in place of a number, as in x + y <= capacity, is legal and makes the row say nothing."""
+    if not len(rows.whole_right):
+        return
+    used = [rows.columns, model.costs[0], *model.listed["binary"], *model.listed["general"]]
+    used += [side for terms in (model.products, *rows.products.values()) if terms for side in terms[:2]]
+    size = len(model.columns)
+    uses = np.bincount(np.concatenate(used), minlength=size) - np.bincount(rows.whole_right, minlength=size)
+    bounded = model.lower.keys() | model.upper.keys() | model.free
+    if unused := sorted(set(rows.whole_right[uses[rows.whole_right] == 0].tolist()) - bounded):
+        model.document.warn(
+            f"right-hand sides read as variables that appear nowhere else: {model.columns.some(unused)}"
+        )
 
 
 def _domains(model: Model) -> tuple[Floats, Floats, Mask]:
@@ -201,8 +220,7 @@ def _domains(model: Model) -> tuple[Floats, Floats, Mask]:
     lower[list(model.free)] = -inf
     lower[list(model.lower)], upper[list(model.upper)] = list(model.lower.values()), list(model.upper.values())
     if crossed := [column for column in np.flatnonzero(upper < lower).tolist() if column not in model.lower]:
-        names = list(model.columns)
-        listed = some([names[column] for column in crossed])
+        listed = model.columns.some(crossed)
         model.document.warn(f"in an LP file a negative upper bound leaves the lower bound at 0: {listed}")
     for columns in model.listed["binary"]:
         lower[columns], upper[columns] = np.maximum(lower[columns], 0.0), np.minimum(upper[columns], 1.0)

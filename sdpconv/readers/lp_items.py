@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from itertools import islice
+from operator import truth
 from typing import Any
 
 import numpy as np
@@ -21,20 +22,18 @@ NONE = -1
 """In place of a column, for a term with fewer than two variables."""
 
 _ITEM = re.compile(
-    rf"""[ \t]*+ (\n)?+ \s*+ (?:
-        ( [^\s:<>=+\-] [^\s:<>=]{{0,254}}+ [ \t]*+ :          # a label,
-        | {COMPARISON}
-        | \] (?: \s*+ / \s*+ 2 (?:\.0*+)?+ (?![\w.]) )?+      # a closing bracket
+    rf"""[ \t]*+ (\n|) \s*+ (?:
+        ( [^\s:<>=+\-] [^\s:<>=]{{0,254}}+ [ \t]*+ :            # a label,
+        | {COMPARISON}                                        # a comparison,
+        | \] (?: \s*+ / \s*+ 2 (?:\.0*+|) (?![\w.]) | )       # a closing bracket,
         )
-    |   ( (?:[-+]\s*+)*+ ) (?:                                # or signs, and then
-            (\[)                                              # an opening bracket or a term
-        |   ({NUMBER})?+
-            (?: (?(5) [ \t]*+ (?:\*[ \t]*+)?+ ) ({NAME}) (?![ \t]*+:)
-                (?: \s*+ ( \^ \s*+ 2 (?![\d.]) | \* \s*+ {NAME} ) )?+
-            |   (?(5) | (?!) )
-            )
+    |   ( [-+] [-+\s]*+ | ) (?:                               # or signs, and then
+            (\[)                                              # an opening bracket,
+        |   (?: ({NUMBER}) [ \t]*+ \*?+ [ \t]*+ | ) ({NAME}) (?![ \t]*+:)
+            (?: \s*+ ( \^ \s*+ 2 (?![\d.]) | \* \s*+ {NAME} ) | )  # a term with one or two variables,
+        |   ({NUMBER})                                        # or a constant.
         )
-    |   (\S++) [\s\S]*+                                       # anything else ends the scan
+    |   (\S++) [\s\S]*+                                       # Anything else ends the scan.
     )""",
     re.VERBOSE,
 )
@@ -79,34 +78,35 @@ def scan(section: Section, columns: Numbering) -> Items:
 def _scan_block(section: Section, start: int, stop: int, columns: Numbering) -> tuple[NDArray[Any], ...]:
     block = section.text[start:stop].rstrip()
     parts = _ITEM.split(block)
-    newlines, symbols, signs, brackets, numbers, names, factors, strays = (parts[group::9] for group in range(1, 9))
+    newlines, symbols, signs, brackets, coefficients, names, factors, constants, strays = (
+        parts[group :: _ITEM.groups + 1] for group in range(1, _ITEM.groups + 1)
+    )
     if strays and strays[-1]:
-        raise _stray(section, start + list(_ITEM.finditer(block))[-1].start(8), strays[-1])
-    kind = _present(brackets).astype(np.int8) * OPEN
-    kind[_present(symbols)] = [
-        LABEL if text[-1] == ":" else _SYMBOLS.get(text, HALVE) for text in filter(None, symbols)
-    ]
+        raise _stray(section, start + list(_ITEM.finditer(block))[-1].start(_ITEM.groups), strays[-1])
+    kind = np.where(_present(brackets), OPEN, TERM).astype(np.int8)
+    kind[_present(symbols)] = [LABEL if ":" in text else _SYMBOLS.get(text, HALVE) for text in filter(None, symbols)]
     value = np.ones(len(kind))
-    value[_present(numbers)] = np.fromiter(map(float, filter(None, numbers)), np.float64)
+    for numbers in (coefficients, constants):
+        value[_present(numbers)] = np.fromiter(map(float, filter(None, numbers)), np.float64)
     sign_of = {text: (-1) ** text.count("-") if text else 0 for text in set(signs)}
     sign = np.fromiter(map(sign_of.__getitem__, signs), np.int8, len(kind))
     value[sign < 0] *= -1
-    _move_special_numbers(names, value)
+    _move_special_numbers(names, factors, value)
     return kind, value, *_variables(names, factors, columns), sign != 0, _present(newlines)
 
 
 def _present(texts: list[Any]) -> Mask:
-    return np.fromiter(texts, bool, len(texts)) if any(texts) else np.zeros(len(texts), bool)
+    return np.frombuffer(bytearray(map(truth, texts)), bool) if any(texts) else np.zeros(len(texts), bool)
 
 
-def _move_special_numbers(names: list[Any], value: Floats) -> None:
+def _move_special_numbers(names: list[Any], factors: list[Any], value: Floats) -> None:
     """Words such as inf and nan match as names, but are numbers."""
     joined = " ".join(filter(None, names)).lower()
     if "inf" in joined or "nan" in joined:
         for index, name in enumerate(names):
             if name and name.lower() in (*INFINITIES, "nan"):
-                value[index] = float(value[index]) * float(name)
-                names[index] = None
+                value[index] = np.nan if factors[index] else float(value[index]) * float(name)
+                names[index] = factors[index] = None
 
 
 def _variables(names: list[Any], factors: list[Any], columns: Numbering) -> tuple[Indices, Indices]:

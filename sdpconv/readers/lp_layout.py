@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from sdpconv.errors import InputError
 from sdpconv.readers.document import Document, line_at
 
-NUMBER = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++)?+"
+# These patterns use atomic groups, and never a possessive quantifier on a group, which is faulty before Python 3.11.5.
+NUMBER = r"(?>(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++|))"
 COMPARISON = r"[<>]=?+|=[<>=]?+"
 _PLAIN = r"[^\s+\-*^<>=:\[\]()]"
-NAME = rf"(?![\d.,;/]){_PLAIN}++(?:\[[^\s\[\]<>=^]*+\]|\([^\s()<>=^]*+\)|[()]|{_PLAIN}++)*+"
+NAME = rf"(?![\d.,;/]){_PLAIN}++(?>(?![\[()])|(?:\[[^\s\[\]<>=^]*+\]|\([^\s()<>=^]*+\)|[()]|{_PLAIN}++)*)"
 """Signs may stand in a name only inside its brackets, as in x[-1]."""
 
 INFINITIES = ("inf", "infinity")
@@ -111,33 +112,28 @@ def _is_heading(heading: re.Match[str], above: Section, variables: Container[str
     text, kind = heading.string, str(heading.lastgroup)
     word, rest = heading[kind], text[heading.end() : text.index("\n", heading.end())].strip()
     indented = len(heading[1]) > above.indent
-    if not word.isalnum():  # such as Subject To, which no name is
-        return not (indented and word in variables)
-    if rest == ":" and not indented and kind in ("bounds", "binary", "general"):
-        raise above.fault(
-            heading.end(1), f"'{word}:' may be a heading or a row's name", "Drop the colon, or indent it."
-        )
-    if kind == "rows" and above.kind in ("min", "max") and not indented:
+    if len(word.split()) > 1 or (kind == "rows" and above.kind in ("min", "max") and not indented):
         return True
-    if rest.startswith((*":<>=*^", "free")) and not (rest.startswith("free") and above.kind != "bounds"):
-        return False
-    if (
-        rest.startswith(("+", "-"))
-        and kind != "rows"
-        and not re.match(rf"[-+]\s*+(?:{NUMBER}|(?i:inf\w*))\s*+[<>=]", rest)
-    ):
+    if rest == ":" and not indented and kind in ("bounds", "binary", "general"):
+        raise above.fault(heading.end(), f"'{word}:' may be a heading or a row's name", "Drop the colon, or indent it.")
+    if _reads_on_as_name(rest, kind, indented, above):
         return False
     if word not in variables:
         return not (indented and _is_inside_row(heading, above))
-    if kind == "end" and not text[heading.end() :].strip() and not indented:
-        return True
-    if indented or kind in ("min", "max", "rows", "end"):
+    if indented or kind in ("min", "max", "rows"):
         return False
+    if kind == "end":
+        return not re.compile(r"\S").search(text, heading.end())
     if above.kind in ("binary", "general"):
-        raise above.fault(
-            heading.end(1), f"'{word}' may be a heading or the variable", "Indent the variable, or rename it."
-        )
+        raise above.fault(heading.end(), f"'{word}' may be a heading or the variable", "Indent it, or rename it.")
     return True
+
+
+def _reads_on_as_name(rest: str, kind: str, indented: bool, above: Section) -> bool:
+    """Whether the rest of the line goes on as it would after a name. A heading may share its line with its content."""
+    if rest.startswith(("+", "-")):
+        return indented or kind not in ("rows", "bounds") or kind == above.kind
+    return rest.startswith(tuple(":<>=*^")) or (above.kind == "bounds" and rest.lower() == "free")
 
 
 def _is_inside_row(heading: re.Match[str], above: Section) -> bool:

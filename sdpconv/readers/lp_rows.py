@@ -1,15 +1,20 @@
 """From the items of an LP section to its objective or its rows."""
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sdpconv.arrays import Floats, Indices, Mask, first_of_runs
 from sdpconv.readers.draft import Products
 from sdpconv.readers.lp_items import CLOSE, EQUAL, HALVE, JOINED, LABEL, LESS, NONE, OPEN, TERM, Items
 from sdpconv.tolerances import INFINITE_BOUND
 
+_LEFT, _MIDDLE, _RIGHT = range(3)
+"""The sides of a row. Only a range has a middle."""
+
+_BRACKET_REMEDY = "Enclose the quadratic terms, and only those, in [ ]."
 _ROW_REMEDY = "Write each row as 'name: terms <= number', or 'name: number <= terms <= number'."
 
 
@@ -22,6 +27,8 @@ class Rows(NamedTuple):
     columns: Indices
     values: Floats
     products: dict[int, Products]
+    whole_right: Indices
+    """The variables that are some row's whole right side, where a number is usual."""
 
 
 def objective(items: Items) -> tuple[Indices, Floats, Products | None, float]:
@@ -29,7 +36,7 @@ def objective(items: Items) -> tuple[Indices, Floats, Products | None, float]:
     fits = items.kind < LABEL
     fits[:1] |= items.kind[:1] == LABEL
     items.require(fits, "'{}' cannot stand in the objective", "Put the heading Subject To before the rows.")
-    _check_terms(items, np.arange(len(fits)) == 0, HALVE)
+    _check_terms(items, np.arange(len(fits)) == 0, in_objective=True)
     items.require(np.isfinite(items.value), "'{}' is not finite", "Write a finite number.")
     constant, linear, quadratic = _degrees(items)
     products = Products(items.first[quadratic], items.second[quadratic], items.value[quadratic] / 2)
@@ -40,23 +47,49 @@ def objective(items: Items) -> tuple[Indices, Floats, Products | None, float]:
 def rows(items: Items) -> Rows:
     comparisons = np.flatnonzero(items.kind >= LESS)
     starts_row = _row_starts(items, comparisons)
-    starts = np.flatnonzero(starts_row)
-    _check_terms(items, starts_row, CLOSE)
+    _check_terms(items, starts_row, in_objective=False)
     row = np.cumsum(starts_row, dtype=np.int32) - 1
-    opening, closing = _comparisons_by_row(items, starts, comparisons, row)
-    past_opening, past_closing = (np.arange(len(row), dtype=np.int32) > ends[row] for ends in (opening, closing))
-    side = past_opening.astype(np.int8) + past_closing  # 0 is the left, 1 the middle of a range, and 2 the right
+    opening, closing = _comparisons_by_row(items, np.flatnonzero(starts_row), comparisons, row)
+    place = np.arange(len(row), dtype=np.int32)
+    side = (place > opening.astype(np.int32)[row]).astype(np.int8) + (place > closing.astype(np.int32)[row])
     constant, linear, quadratic = _degrees(items)
-    variable, ranged = linear | quadratic, opening != closing
-    items.require(~variable | (side == 1) | ~ranged[row], "'{}' stands outside a range's comparisons", _ROW_REMEDY)
-    # The variables move to the left, or stay where they are if the left has none, as in 5 <= x + y.
-    mirrored = ~ranged & (np.bincount(row[variable & (side == 0)], minlength=len(starts)) == 0)
-    mirrored &= np.bincount(row[variable], minlength=len(starts)) > 0
-    items.value[variable & (side == 2) & ~mirrored[row]] *= -1
-    sums = np.bincount(3 * row[constant] + side[constant], items.value[constant], 3 * len(starts)).reshape(-1, 3)
+    ranged = opening != closing
+    mirrored = _move_variables(items, linear | quadratic, row, side, ranged)
+    sums = np.zeros((len(ranged), 3))
+    np.add.at(sums, (row[constant], side[constant]), items.value[constant])
     lower, upper = _limits(items, opening, ranged, mirrored, sums)
-    lengths = np.bincount(row[linear], minlength=len(starts))
-    return Rows(lower, upper, lengths, items.first[linear], items.value[linear], _products(items, quadratic, row))
+    lengths = np.bincount(row[linear], minlength=len(ranged))
+    whole_right = closing[np.append(starts_row, True)[closing + 2] & linear[closing + 1]] + 1
+    products = _products(items, quadratic, row)
+    return Rows(lower, upper, lengths, items.first[linear], items.value[linear], products, items.first[whole_right])
+
+
+def joined(parts: list[Rows]) -> Rows:
+    """The rows of all sections, in order."""
+    if len(parts) == 1:
+        return parts[0]
+    products: dict[int, Products] = {}
+    offset = 0
+    for part in parts:
+        products |= {offset + row: terms for row, terms in part.products.items()}
+        offset += len(part.lower)
+
+    def join(field: str, dtype: type) -> NDArray[Any]:
+        return np.concatenate([np.empty(0, dtype), *(getattr(part, field) for part in parts)])
+
+    linear = join("lengths", int), join("columns", np.int32), join("values", float)
+    return Rows(join("lower", float), join("upper", float), *linear, products, join("whole_right", np.int32))
+
+
+def _move_variables(items: Items, variable: Mask, row: Indices, side: Indices, ranged: Mask) -> Mask:
+    """Move the variables to the left. Rows such as 5 <= x + y are read from the right instead, and are returned."""
+    fits = ~variable | (side == _MIDDLE) | ~ranged[row]
+    items.require(fits, "'{}' stands outside a range's comparisons", _ROW_REMEDY)
+    on_right, mirrored = variable & (side == _RIGHT), np.zeros(len(ranged), bool)
+    mirrored[row[on_right]] = True
+    mirrored[row[variable & (side == _LEFT)]] = False
+    items.value[on_right & ~mirrored[row]] *= -1
+    return mirrored
 
 
 def _degrees(items: Items) -> tuple[Mask, Mask, Mask]:
@@ -104,21 +137,24 @@ def _break(items: Items, breaks: list[int], constant: Mask, opens_range: bool) -
     return breaks[0]
 
 
-def _check_terms(items: Items, starts_row: Mask, closer: int) -> None:
+def _check_terms(items: Items, starts_row: Mask, in_objective: bool) -> None:
     """Check signs, numbers and brackets, and fold the brackets' signs into their terms."""
     follows_term = np.append(False, np.isin(items.kind[:-1], (TERM, CLOSE, HALVE)))[: len(starts_row)] & ~starts_row
     unsigned = np.flatnonzero(follows_term & (items.kind <= OPEN) & ~items.signed)
     items.require(~np.isnan(items.value), "'{}' is not a number", "Write a number in its place.")
     items.require(np.isfinite(items.value) | _is_constant(items), "'{}' is not finite", "Write a finite number.")
-    _join_wrapped_terms(items, unsigned)
-    _fold_brackets(items, starts_row, closer)
+    _join_wrapped_terms(items, unsigned, in_objective)
+    _fold_brackets(items, starts_row, *_brackets(items, in_objective))
 
 
-def _join_wrapped_terms(items: Items, unsigned: Indices) -> None:
+def _join_wrapped_terms(items: Items, unsigned: Indices, in_objective: bool) -> None:
     """Only a variable whose coefficient ended the line before may follow a term without a sign."""
     before = items.value[unsigned - 1]
     wrapped = _is_constant(items)[unsigned - 1] & np.isfinite(before) & items.starts_line[unsigned]
     wrapped &= (items.first[unsigned] != NONE) & (items.value[unsigned] == 1)
+    # After a row's right-hand side, a lone word is far more likely a misspelt heading.
+    wrapped &= (items.kind[unsigned - 2] < LESS) | (unsigned < 2)
+    wrapped &= np.append(items.kind, TERM if in_objective else LABEL)[unsigned + 1] != LABEL
     remedy = "Put + or - before it, or correct the heading if it is meant as one. Names cannot hold spaces."
     items.require(wrapped, "'{}' is an unknown section, or a term with no sign", remedy, unsigned)
     items.value[unsigned] = before
@@ -126,27 +162,30 @@ def _join_wrapped_terms(items: Items, unsigned: Indices) -> None:
     items.kind[unsigned - 1] = JOINED
 
 
-def _fold_brackets(items: Items, starts_row: Mask, closer: int) -> None:
+def _brackets(items: Items, in_objective: bool) -> tuple[Indices, Indices]:
+    """The opening brackets and their partners."""
     brackets = np.flatnonzero((items.kind >= OPEN) & (items.kind <= HALVE))
+    alternate = (items.kind[brackets] == OPEN) == (np.arange(len(brackets)) % 2 == 0)
+    items.require(alternate, "'{}' has no partner", _BRACKET_REMEDY, brackets)
     opens, closes = brackets[0::2], brackets[1::2]
-    remedy = "Enclose the quadratic terms, and only those, in one pair of [ ]."
-    items.require(
-        (items.kind[brackets] == OPEN) == (np.arange(len(brackets)) % 2 == 0), "'{}' has no partner", remedy, brackets
-    )
-    items.require(np.arange(len(opens)) < len(closes), "'{}' is not closed", remedy, opens)
-    if closer == HALVE:
-        cause, halving = "the objective's bracket has no /2", "Solvers disagree on it. Double the terms and write ]/2."
+    items.require(np.arange(len(opens)) < len(closes), "'{}' is not closed", _BRACKET_REMEDY, opens)
+    if in_objective:
+        remedy = "Solvers disagree on what that means. Write ]/2, and double the terms if they are not to be halved."
+        items.require(items.kind[closes] == HALVE, "the objective's bracket has no /2", remedy, closes)
     else:
-        cause, halving = "a row's bracket takes no /2", "Halve the terms and write ] alone."
-    items.require(items.kind[closes] == closer, cause, halving, closes)
+        items.require(items.kind[closes] == CLOSE, "a row's bracket takes no /2", "Halve the terms instead.", closes)
+    return opens, closes
+
+
+def _fold_brackets(items: Items, starts_row: Mask, opens: Indices, closes: Indices) -> None:
     steps = np.zeros(len(items.kind), np.int8)
     steps[opens + 1] += items.value[opens].astype(np.int8)
     steps[closes] -= items.value[opens].astype(np.int8)
     sign = np.cumsum(steps, dtype=np.int8)
     quadratic = items.second != NONE
-    items.require(~quadratic | (sign != 0), "the product '{}' stands outside brackets", remedy)
+    items.require(~quadratic | (sign != 0), "the product '{}' stands outside brackets", _BRACKET_REMEDY)
     fits = (quadratic | (items.kind == JOINED)) & ~starts_row
-    items.require((sign == 0) | fits, "'{}' cannot stand inside brackets", remedy)
+    items.require((sign == 0) | fits, "'{}' cannot stand inside brackets", _BRACKET_REMEDY)
     items.value[sign < 0] *= -1
 
 
@@ -178,6 +217,7 @@ def _limits(items: Items, opening: Indices, ranged: Mask, mirrored: Mask, sums: 
 
 
 def _products(items: Items, quadratic: Mask, row: Indices) -> dict[int, Products]:
-    first, second, values, owners = (field[quadratic] for field in (items.first, items.second, items.value, row))
+    first, second, values = items.first[quadratic], items.second[quadratic], items.value[quadratic]
+    owners = row[quadratic]
     spans = pairwise([*np.flatnonzero(first_of_runs(owners)).tolist(), len(owners)])
     return {int(owners[a]): Products(first[a:b], second[a:b], values[a:b]) for a, b in spans}

@@ -11,25 +11,24 @@ from sdpconv.readers import mps_layout as layout
 from sdpconv.readers.document import Document, Numbering
 from sdpconv.readers.draft import Draft, unsupported
 from sdpconv.readers.mps_layout import Lines, Section
-from sdpconv.readers.mps_model import Model, assemble
+from sdpconv.readers.mps_model import BINARY, INTEGER, UNCHANGED, Model, assemble
 
 _ROW_KINDS = {"N", "L", "G", "E"}
-_BOUND_KINDS = Numbering(UP=0, LO=1, FX=2, LI=3, UI=4, FR=5, MI=6, PL=7, BV=8)
 _BOUND_SHAPE = "a bound's type, a set name, a column and a value"
 _VALUE, _UNSET = 0.5, np.nan
-_BOUND_EFFECTS = np.array(
-    [  # lower, upper, integer
-        [_UNSET, _VALUE, 0],  # UP
-        [_VALUE, _UNSET, 0],  # LO
-        [_VALUE, _VALUE, 0],  # FX
-        [_VALUE, _UNSET, 1],  # LI
-        [_UNSET, _VALUE, 1],  # UI
-        [-np.inf, np.inf, 0],  # FR
-        [-np.inf, _UNSET, 0],  # MI
-        [_UNSET, np.inf, 0],  # PL
-        [0, 1, 1],  # BV
-    ]
-)
+_BOUND_TYPES = {  # what each does to the lower bound, the upper bound and the column
+    "UP": (_UNSET, _VALUE, UNCHANGED),
+    "LO": (_VALUE, _UNSET, UNCHANGED),
+    "FX": (_VALUE, _VALUE, UNCHANGED),
+    "LI": (_VALUE, _UNSET, INTEGER),
+    "UI": (_UNSET, _VALUE, INTEGER),
+    "FR": (-np.inf, np.inf, UNCHANGED),
+    "MI": (-np.inf, _UNSET, UNCHANGED),
+    "PL": (_UNSET, np.inf, UNCHANGED),
+    "BV": (0, 1, BINARY),
+}
+_BOUND_KINDS = Numbering({name: number for number, name in enumerate(_BOUND_TYPES)})
+_BOUND_EFFECTS = np.array(list(_BOUND_TYPES.values()))
 
 
 def parse(document: Document) -> Draft:
@@ -52,9 +51,19 @@ def _parse_sections(document: Document, sections: list[Section]) -> Draft:
     for keyword in ("ROWS", "COLUMNS"):
         if all(section.keyword != keyword for section in sections):
             raise document.truncated(f"the {keyword} section is missing", "Add it, even if it is empty.")
-    if model.sense is None:
-        _sense_comment(model, sections)
-    return assemble(model)
+    draft = assemble(model)
+    _opening_comments(model, sections, draft)
+    return draft
+
+
+def _opening_comments(model: Model, sections: list[Section], draft: Draft) -> None:
+    """Two writers leave marks there that bear on the objective."""
+    comments = "".join(part.text[part.start : part.stop] for part in sections if part.keyword in ("", "NAME"))
+    if model.sense is None and re.search(r"\n[ \t]*\*[ \t]*SENSE[ \t]*:[ \t]*Max", comments, re.IGNORECASE):
+        draft.sense = "max"
+        model.document.warn("maximising, as PuLP's *SENSE:Maximize comment says; solvers ignore it and would minimise")
+    if draft.constant and re.search(r"\n\* Non-zeros: .*\n\* Format: ", comments):
+        model.document.warn(f"the objective's constant is read as {draft.constant:g}, but GLPK means the opposite sign")
 
 
 def _lines(model: Model, section: Section, fields: int) -> Iterator[Lines]:
@@ -77,13 +86,6 @@ def _objsense(model: Model, section: Section) -> None:
     if model.sense not in (None, words[:3].lower()):
         raise model.document.fault(section.line, "a second OBJSENSE contradicts the first", "Remove one of them.")
     model.sense = "max" if words[:3].lower() == "max" else "min"
-
-
-def _sense_comment(model: Model, sections: list[Section]) -> None:
-    preamble = "".join(part.text[part.start : part.stop] for part in sections if part.keyword in ("", "NAME"))
-    if re.search(r"\n[ \t]*\*[ \t]*SENSE[ \t]*:[ \t]*Max", preamble, re.IGNORECASE):
-        model.sense = "max"
-        model.document.warn("maximising, as PuLP's *SENSE:Maximize comment says; solvers ignore it and would minimise")
 
 
 def _objname(model: Model, section: Section) -> None:
@@ -128,7 +130,7 @@ def _markers(lines: Lines, marked: bool) -> tuple[Mask, Mask]:
     if "ORG" not in joined and "END" not in joined:
         return is_marker, inside
     states = [marked]
-    for index in [index for index, word in enumerate(last_words) if word[-1] > "9" or word[-1] < "."]:
+    for index in [index for index, word in enumerate(last_words) if not word[-1].isdigit()]:
         words = [word.strip("'\"").upper() for word in lines.split(index)]
         if words[-2:] == ["MARKER", "SOSORG"]:
             raise unsupported(lines.document, lines.numbers[index], "SOS constraints")
@@ -202,8 +204,11 @@ def _column_places(model: Model, lines: Lines, takes_value: Mask) -> Indices:
     place: Indices = np.minimum(lines.counts - 1 - takes_value, 2)
     lines.require_shape(place > 0, _BOUND_SHAPE)
     doubtful = np.flatnonzero((lines.counts == 3) & ~takes_value)
-    unknown = doubtful[model.columns.find(lines[doubtful].field(2)) < 0]
-    place[unknown[model.columns.find(lines[unknown].field(1)) >= 0]] = 1
+    short = lines[doubtful]
+    second, third = model.columns.find(short.field(1)), model.columns.find(short.field(2))
+    clear = (second < 0) | (second == third) | (third != model.columns.get("1", -2))
+    short.require(clear, "'{}' may be a set name or a column", "Write a set name that is not a column's.", 1)
+    place[doubtful[(second >= 0) & (third < 0)]] = 1
     return place
 
 

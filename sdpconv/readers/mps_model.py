@@ -9,10 +9,13 @@ from numpy.typing import NDArray
 
 from sdpconv.arrays import Floats, Indices, Mask, Sparse, first_of_runs
 from sdpconv.problem import Sense
-from sdpconv.readers.document import Document, Numbering, some
+from sdpconv.readers.document import Document, Numbering
 from sdpconv.readers.draft import Draft, Products
 from sdpconv.readers.mps_layout import Section
 from sdpconv.tolerances import INFINITE_BOUND
+
+UNCHANGED, INTEGER, BINARY = range(3)
+"""What a bound line makes of its column. A bound's entry holds this as its j."""
 
 
 class Entries(NamedTuple):
@@ -34,22 +37,21 @@ class Entries(NamedTuple):
 
 
 class Gathered:
-    """Entries that arrive block by block."""
+    """Entries that arrive block by block. The buffers grow in place, so no second copy is ever held."""
+
+    _TYPES = (np.int32, np.int32, np.float64, np.int32)
 
     def __init__(self) -> None:
-        self._parts: tuple[list[NDArray[Any]], ...] = ([], [], [], [])
+        self._buffers = [bytearray() for _ in self._TYPES]
 
     def add(self, i: Indices, j: Indices, values: Floats, lines: Indices) -> None:
-        for parts, part in zip(self._parts, (i, j, values, lines.astype(np.int32)), strict=True):
-            parts.append(part)
+        for buffer, part, dtype in zip(self._buffers, (i, j, values, lines), self._TYPES, strict=True):
+            buffer += part.astype(dtype, copy=False).tobytes()
 
     def take(self) -> Entries:
-        """All the entries. The blocks are released as they are joined."""
-        joined: list[NDArray[Any]] = []
-        for parts, dtype in zip(self._parts, (np.int32, np.int32, np.float64, np.int32), strict=True):
-            joined.append(np.concatenate(parts) if parts else np.empty(0, dtype))
-            parts.clear()
-        return Entries(*joined)
+        """All the entries, which this object then no longer holds."""
+        arrays: list[NDArray[Any]] = [np.frombuffer(self._buffers.pop(0), dtype) for dtype in self._TYPES]
+        return Entries(*arrays)
 
 
 @dataclass
@@ -65,7 +67,7 @@ class Model:
     matrix: Gathered = field(default_factory=Gathered)
     rhs: Gathered = field(default_factory=Gathered)
     ranges: Gathered = field(default_factory=Gathered)
-    bounds: tuple[Gathered, Gathered] = field(default_factory=lambda: (Gathered(), Gathered()))  # j: makes integer
+    bounds: tuple[Gathered, Gathered] = field(default_factory=lambda: (Gathered(), Gathered()))  # lower and upper
     quadratic: list[tuple[Section, Gathered]] = field(default_factory=list)
 
     def quadratic_section(self, section: Section) -> Gathered:
@@ -77,15 +79,15 @@ def assemble(model: Model) -> Draft:
     kinds = np.frombuffer(model.row_kinds, "S1")
     objective = _objective_row(model, kinds)
     kept = _kept_rows(model, kinds, objective)
-    c, A = _matrix(model, objective, kept)
+    matrix = _matrix(model)
     row_lower, row_upper, constant = _row_limits(model, kinds, objective)
     lower, upper, integer = _bounds(model)
     products = _products(model, objective)
     kept_number = np.cumsum(kept) - 1
     return Draft(
         list(model.columns),
-        c,
-        A,
+        matrix[objective : objective + 1].toarray()[0] if objective >= 0 else np.zeros(len(model.columns)),
+        matrix[np.flatnonzero(kept)],
         row_lower[kept],
         row_upper[kept],
         lower,
@@ -112,28 +114,21 @@ def _kept_rows(model: Model, kinds: NDArray[np.bytes_], objective: int) -> Mask:
     free, cuts = kinds == b"N", kinds == b"U"
     for dropped, what in ((free, "N rows other than the objective"), (cuts, "user cuts")):
         if rows := [row for row in np.flatnonzero(dropped).tolist() if row != objective]:
-            names = list(model.rows)
-            model.document.warn(f"{what} are dropped: {some([names[row] for row in rows])}")
+            model.document.warn(f"{what} are dropped: {model.rows.some(rows)}")
     kept: Mask = ~(free | cuts)
     return kept
 
 
-def _matrix(model: Model, objective: int, kept: Mask) -> tuple[Floats, Sparse]:
+def _matrix(model: Model) -> Sparse:
+    """All rows, the objective among them."""
     entries = model.matrix.take()
-    if (repeat := entries.first_repeat()) is not None:
+    matrix = sp.csr_array((entries.values, (entries.i, entries.j)), shape=(len(model.rows), len(model.columns)))
+    if matrix.nnz < len(entries.values) and (repeat := entries.first_repeat()) is not None:
         row, column = model.rows.name(entries.i[repeat]), model.columns.name(entries.j[repeat])
+        cause = f"duplicate entry for column '{column}' in row '{row}'"
         remedy = "Solvers disagree on which value counts. Keep one, or write their sum."
-        raise model.document.fault(
-            entries.lines[repeat], f"duplicate entry for column '{column}' in row '{row}'", remedy
-        )
-    rows, columns, values = entries[:3]
-    c, is_cost, in_A = np.zeros(len(model.columns)), rows == objective, kept[rows]
-    c[columns[is_cost]] = values[is_cost]
-    del entries
-    rows = (np.cumsum(kept, dtype=np.int32) - 1)[rows[in_A]]
-    columns = columns[in_A]
-    values = values[in_A]
-    return c, sp.csr_array((values, (rows, columns)), shape=(int(kept.sum()), len(c)))
+        raise model.document.fault(entries.lines[repeat], cause, remedy)
+    return matrix
 
 
 def _by_row(model: Model, gathered: Gathered, section: str) -> Entries:
@@ -177,30 +172,35 @@ def _bounds(model: Model) -> tuple[Floats, Floats, Mask]:
     upper[no_upper] = np.where(marked & no_lower, 1.0, np.inf)[no_upper]
     lower[no_lower] = np.where(upper < 0, -np.inf, 0.0)[no_lower]
     if len(freed := np.flatnonzero(no_lower & (upper < 0))):
-        names = list(model.columns)
-        listed = some([names[column] for column in freed])
+        listed = model.columns.some(freed)
         model.document.warn(f"a negative upper bound with no lower bound makes the lower bound -infinity: {listed}")
     return lower, upper, integer
 
 
 def _side(model: Model, side: int, integer: Mask) -> Floats:
     """The lower (0) or upper (1) bounds that are given, NaN elsewhere. Marks the columns that they make integer."""
-    columns, makes_integer, values, lines = model.bounds[side].take()
-    integer[columns[makes_integer == 1]] = True
+    entries = model.bounds[side].take()
+    columns, effects, values, _ = entries
+    integer[columns[effects != UNCHANGED]] = True
     values = np.where(np.abs(values) >= INFINITE_BOUND, np.copysign(np.inf, values), values)
-    bounds = np.full(len(integer), np.nan)
-    bounds[columns[::-1]] = values[::-1]
-    name = ("lower", "upper")[side]
-    for faulty, cause, remedy in (
-        (values == (np.inf, -np.inf)[side], f"an infinite {name} bound of the wrong sign", "Correct the sign."),
-        (bounds[columns] != values, f"contradictory {name} bounds", "Solvers disagree on which line counts. Keep one."),
-    ):
-        if faulty.any():
-            index = faulty.argmax()
-            raise model.document.fault(
-                lines[index], f"column '{model.columns.name(columns[index])}' has {cause}", remedy
-            )
+    bounds, first = np.full(len(integer), np.nan), np.unique(columns, return_index=True)[1]
+    bounds[columns[first]] = values[first]
+    earlier, name = bounds[columns], ("lower", "upper")[side]
+    # Gurobi writes a fixed binary as a marked column with FX and then BV.
+    restated = (effects == BINARY) & np.frombuffer(model.marked, bool)[columns] & np.isin(earlier, (0, 1))
+    if (restated & (earlier != values)).any():
+        model.document.warn("BV after a bound that fixes an integer column, as Gurobi writes it, leaves it fixed")
+    wrong_sign, contradictory = values == (np.inf, -np.inf)[side], (earlier != values) & ~restated
+    _refuse_bounds(model, entries, wrong_sign, f"an infinite {name} bound of the wrong sign", "Correct the sign.")
+    _refuse_bounds(model, entries, contradictory, f"contradictory {name} bounds", "Solvers disagree on them. Keep one.")
     return bounds
+
+
+def _refuse_bounds(model: Model, entries: Entries, faulty: Mask, what: str, remedy: str) -> None:
+    if faulty.any():
+        index = faulty.argmax()
+        cause = f"column '{model.columns.name(entries.i[index])}' has {what}"
+        raise model.document.fault(entries.lines[index], cause, remedy)
 
 
 def _products(model: Model, objective: int) -> dict[int, Products]:
@@ -219,6 +219,8 @@ def _products(model: Model, objective: int) -> dict[int, Products]:
 
 
 def _section_products(model: Model, section: Section, entries: Entries) -> Products:
+    if section.keyword == "QCMATRIX":
+        entries = _with_whole_squares(model, entries)
     i, j, values, lines = entries
     one_triangle = section.keyword in ("QUADOBJ", "QSECTION")
     if (repeat := entries.first_repeat(mirrored=one_triangle)) is not None:
@@ -229,15 +231,29 @@ def _section_products(model: Model, section: Section, entries: Entries) -> Produ
         raise model.document.fault(lines[repeat], f"{section.keyword} lists both triangles, at {pair}", remedy)
     if one_triangle:
         return Products(i, j, np.where(i == j, values / 2, values))
-    if section.keyword == "QCMATRIX":
-        return Products(i, j, values)
-    _require_both_triangles(model, entries)
-    return Products(i, j, values / 2)
-
-
-def _require_both_triangles(model: Model, entries: Entries) -> None:
-    i, j = entries.i.astype(np.int64), entries.j.astype(np.int64)
-    lonely = ~np.isin(j << 32 | i, i << 32 | j) & (entries.values != 0)
-    if lonely.any():
+    lonely = _without_mirror_image(entries)
+    if section.keyword == "QMATRIX" and lonely.any():
         remedy = "QMATRIX lists all of Q. Add the other triangle, or name the section QUADOBJ."
-        raise model.document.fault(entries.lines[lonely.argmax()], "this QMATRIX entry has no mirror image", remedy)
+        raise model.document.fault(lines[lonely.argmax()], "this QMATRIX entry has no mirror image", remedy)
+    if lonely.any():
+        model.document.warn("a QCMATRIX with one triangle is read as all of Q, so each product counts once")
+    return Products(i, j, values / 2 if section.keyword == "QMATRIX" else values)
+
+
+def _with_whole_squares(model: Model, entries: Entries) -> Entries:
+    """SCIP writes a square like any other product: as two equal halves, on consecutive lines."""
+    i, j, values, lines = entries
+    square = i == j
+    halves = np.flatnonzero(square[:-1] & square[1:] & (i[:-1] == i[1:]) & (values[:-1] == values[1:]))
+    halves = halves[np.diff(halves, prepend=-2) > 1]  # a third copy stays, and is refused as a duplicate
+    if not len(halves):
+        return entries
+    model.document.warn("a diagonal QCMATRIX entry that stands twice, as SCIP writes it, is added up")
+    values[halves + 1] *= 2
+    return Entries(np.delete(i, halves), np.delete(j, halves), np.delete(values, halves), np.delete(lines, halves))
+
+
+def _without_mirror_image(entries: Entries) -> Mask:
+    i, j = entries.i.astype(np.int64), entries.j.astype(np.int64)
+    lonely: Mask = ~np.isin(j << 32 | i, i << 32 | j) & (entries.values != 0)
+    return lonely

@@ -8,6 +8,7 @@ import sys
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from sdpconv.compression import COMPRESSIONS
 from sdpconv.errors import InputError, LimitError, printable
@@ -91,7 +92,7 @@ def _standard_input(limit: int) -> bytes:
     return _drained(sys.stdin.buffer, label("-"), limit)
 
 
-def _pieces(stream: io.BufferedIOBase, file: str, limit: int) -> Iterator[bytes]:
+def _pieces(stream: BinaryIO | io.BufferedIOBase, file: str, limit: int) -> Iterator[bytes]:
     size = 0
     while piece := stream.read(_PIECE):
         size += len(piece)
@@ -100,7 +101,7 @@ def _pieces(stream: io.BufferedIOBase, file: str, limit: int) -> Iterator[bytes]
         yield piece
 
 
-def _drained(stream: io.BufferedIOBase, file: str, limit: int) -> bytes:
+def _drained(stream: BinaryIO | io.BufferedIOBase, file: str, limit: int) -> bytes:
     whole = io.BytesIO()
     whole.writelines(_pieces(stream, file, limit))
     return whole.getvalue()

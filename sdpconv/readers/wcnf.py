@@ -37,7 +37,7 @@ def _weights(body: dimacs.Body, positions: Indices) -> tuple[Floats, Mask]:
         raise body.fault(positions[weights.argmin()], "the weight {} is negative", "Begin each clause with its weight.")
     top = body.header.top if body.header else None
     hard = weights >= min(dimacs.HARD if top is None else top, dimacs.HARD)
-    if top is None or top > dimacs.HARD:
+    if (top is None or top > dimacs.HARD) and hard.sum() > body.text.count("h"):
         _refuse_huge_soft_weights(body, top)
     if len(positions) and positions[-1] == len(body.numbers) - 1:
         raise body.fault(positions[-1], "the file is truncated after the weight {}", "End each clause with 0.")

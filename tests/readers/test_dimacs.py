@@ -1,0 +1,164 @@
+import hashlib
+from itertools import product
+
+import numpy as np
+import pytest
+
+from sdpconv.errors import InputError, LimitError
+from sdpconv.readers import read
+from tests.readers.support import LP, assert_refused, assert_same, changed
+from tests.support import need_data
+
+pytestmark = pytest.mark.usefixtures("any_block_size")
+CNF = "p cnf 3 3\n1 -2 3 0\n-1 2 0\n-2 -3 0\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "c one\ncomment 2 0\n\n  C three\n" + changed(CNF, "-1 2", "c between\n-1\nc inside\n2"),
+        "P  CNF\t3  3 \n1 -2 3 0 -1 2 0 -2 -3 0",
+        changed(CNF, "-1 2 0", "+2 -1 -01 0 c a note"),
+        CNF + "%\n0\nanything\n",
+    ],
+)
+def test_other_spellings_of_one_formula(load, text):
+    problem = load(text, "cnf")
+    assert_same(problem, load(CNF, "cnf"))
+    assert not problem.warnings
+
+
+def test_rows_of_plain_tautological_and_empty_clauses(load):
+    problem = load("p cnf 2 3\n-2 1 0\n1 -1 1 0\n0\n", "cnf")
+    assert problem.A.toarray().tolist() == [[1, -1], [0, 0], [0, 0]]
+    assert (list(problem.row_lower), list(problem.c), problem.names) == ([0, 0, 1], [1, 1], ("x1", "x2"))
+
+
+def test_a_stray_last_zero_is_no_empty_clause(load):
+    problem = load(CNF + "0\n", "cnf")
+    assert problem.rows == 3
+    assert "lone 0" in problem.warnings[0]
+
+
+@pytest.mark.parametrize("style", ["top", "huge top", "no top", "2022"])
+@pytest.mark.parametrize("seed", range(5))
+def test_wcnf_minimises_the_falsified_weight(load, style, seed):
+    rng = np.random.default_rng(seed)
+    clauses = [rng.choice([-3, -2, -1, 1, 2, 3], rng.integers(4)).tolist() for _ in range(6)] + [[1, 2, -3]]
+    weights = [*rng.integers(0, 4, 6).tolist(), 4 if style == "no top" else None]
+    top = {"top": 30, "huge top": 2**64 - 1, "no top": "", "2022": "h"}[style]
+    lines = [
+        " ".join(map(str, [top if w is None else w, *clause, 0])) for w, clause in zip(weights, clauses, strict=True)
+    ]
+    problem = load("\n".join([f"p wcnf 3 7 {top}"] * (style != "2022") + lines), "wcnf")
+    assert problem.binaries == 3 + sum(w is not None and len(set(c)) > 1 for w, c in zip(weights, clauses, strict=True))
+    for x in product((0, 1), repeat=3):
+        false = [w for w, c in zip(weights, clauses, strict=True) if not any(x[abs(v) - 1] == (v > 0) for v in c)]
+        points = [x + slacks for slacks in product((0, 1), repeat=problem.variables - 3)]
+        best = min((problem.objective(point) for point in points if problem.violation(point) == 0), default=None)
+        assert best == (None if None in false else sum(false))
+
+
+def test_the_top_weight_is_compared_exactly(load):
+    problem = load(f"p wcnf 1 2 {2**60 + 1}\n{2**60} 1 0\n{2**60 + 1} -1 0\n", "wcnf")
+    assert (problem.rows, problem.constant) == (1, 2**60)
+
+
+@pytest.mark.parametrize(
+    ("text", "suffix", "line", "cause"),
+    [
+        ("c no header\n1 2 0\n", "cnf", 2, "header is missing"),
+        ("p cnf 3\n1 0\n", "cnf", 1, "not a CNF header"),
+        ("p cnf 3 -1\n", "cnf", 1, "not a CNF header"),
+        ("p sat 3\n", "cnf", 1, "not a CNF header"),
+        *(
+            (changed(CNF, "-1 2", f"-1 {word}"), "cnf", 3, "not a literal")
+            for word in ["2.0", "1-2", "-", "-0", "--2", "+", "x2", "h", "1,2"]
+        ),
+        (CNF + CNF, "cnf", 5, "'p' is not a literal"),
+        ("p cnf 3 4\n1 0\n2 0\n3 0\n%\n0\n", "cnf", 1, "truncated"),
+        ("h 1 0\n-2 1 0\n", "wcnf", 2, "weight -2 is negative"),
+        ("h 1 0\n0.5 1 0\n", "wcnf", 2, "'0.5'"),
+        ("h 1 2\nh 1 0\n", "wcnf", 2, "inside a clause"),
+        ("h 1 0\n7", "wcnf", 2, "truncated"),
+        (f"h 1 0\n{2**63} 1 0\n", "wcnf", 2, "63 bits"),
+    ],
+)
+def test_refusals(load, text, suffix, line, cause):
+    assert_refused(load, text, suffix, line, cause)
+
+
+@pytest.mark.parametrize(
+    ("text", "suffix"),
+    [
+        (f"p cnf {10**12} 0", "cnf"),
+        (f"p cnf 1 1\n{10**12} 0", "cnf"),
+        (f"p cnf 1 1\n{-(10**30)} 0", "cnf"),
+        (f"h {10**12} 0", "wcnf"),
+    ],
+)
+def test_too_many_variables(load, text, suffix):
+    with pytest.raises(LimitError, match=r"[\d,]{17,} variables.*--max-variables"):
+        load(text, suffix)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1 -2.5 30",
+        "# costs\n1\n\n-2.5 # second\n3e1\n",
+        "1,-2.5,30",
+        "[1, -2.5, 30]\n",
+        "1;-2.5;3D1",
+        '"1"\n"-2.5"\n"30"',
+    ],
+)
+def test_weights_file(load, tmp_path, text):
+    (path := tmp_path / "weights.txt").write_bytes(text.encode())
+    problem = load(CNF, "cnf", weights=path)
+    assert list(problem.c) == [1, -2.5, 30]
+    assert problem.source.weights_sha256 == hashlib.sha256(text.encode()).hexdigest()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1\n2,5\n", r"weights.txt:2: the weight '2,5'"),
+        ("1;2,5", r"weights.txt:1: the weight '2,5'"),
+        ("1\n2\nnan\n", r"weights.txt:3: the weight 'nan'"),
+        ("1 2", "2 weights.*3 variables"),
+        ("1 2 3 4", "4 weights.*3 variables"),
+        ("", "empty"),
+    ],
+)
+def test_bad_weights_file(load, tmp_path, text, message):
+    (path := tmp_path / "weights.txt").write_text(text)
+    with pytest.raises(InputError, match=message):
+        load(CNF, "cnf", weights=str(path))
+
+
+@pytest.mark.parametrize(
+    ("text", "suffix", "options", "message"),
+    [
+        (CNF, "cnf", {"weights": [1, 2]}, "3 numbers"),
+        (CNF, "cnf", {"weights": [1, 2, np.inf]}, "finite"),
+        (CNF, "cnf", {"weights": [1, 2, "x"]}, "numbers"),
+        (CNF, "cnf", {"random_weights": -1}, "seed"),
+        (CNF, "cnf", {"weights": [1, 2, 3], "random_weights": 0}, "not both"),
+        (LP, "lp", {"random_weights": 0}, "its own objective"),
+        ("h 1 0", "wcnf", {"weights": [1]}, "its own objective"),
+    ],
+)
+def test_bad_weights_options(load, text, suffix, options, message):
+    with pytest.raises(InputError, match=message):
+        load(text, suffix, **options)
+
+
+def test_random_weights(load):
+    problem = load("p cnf 7 0", "cnf", random_weights=0)
+    assert (list(problem.c), problem.source.random_weights) == ([1, 1, 6, 1, 5, 4, 13], 0)
+
+
+def test_random_weights_equal_the_reference_file():
+    formula = need_data("satlib/parity/par8-1.cnf.gz")
+    assert_same(read(formula, random_weights=0), read(formula, weights=need_data("weights/par8-1.txt")))
