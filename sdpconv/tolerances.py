@@ -94,3 +94,6 @@ VERIFIED_SOLUTION = 1e-4
 
 VERIFIED_POINT = 1e-6
 """The most that a feasible point may violate the face or the file, relative to the terms."""
+
+SDPA_FEASIBILITY = 1e-6
+"""SDPA breaks down when it is asked for more than this on a relaxation without Slater's condition."""
