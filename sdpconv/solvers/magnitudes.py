@@ -1,0 +1,39 @@
+"""How large the kept variables are likely to be, told from the coefficients of a file.
+
+R holds their squares, so a variable near 1e5 makes a feasible program look infeasible to a solver.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator, lsqr
+
+from sdpconv.arrays import Floats, Mask, Sparse, entry_rows, row_lengths, stack, triangle_position
+from sdpconv.solvers.forms import Forms
+
+_DAMPING, _ITERATIONS, _LARGEST_POWER = 0.01, 100, 60
+
+
+def magnitudes(forms: Forms) -> Floats:
+    """For each row of R a power of two, at least 1, chosen so that the terms of each constraint are of like size."""
+    constraints = stack([forms.equalities, forms.inequalities])
+    unknown, sizes = ~forms.binaries(), np.ones(forms.order)
+    unknown[0] = False
+    if unknown.any() and constraints.nnz:
+        sizes[unknown] = np.exp2(np.clip(np.round(_fitted_logarithms(constraints, unknown)), 0, _LARGEST_POWER))
+    return sizes
+
+
+def _fitted_logarithms(constraints: Sparse, unknown: Mask) -> Floats:
+    """The d that brings log2 |coefficient| + d[i] + d[j] closest, in least squares, to its mean in each constraint."""
+    terms, rows, lengths = constraints.nnz, entry_rows(constraints), row_lengths(constraints)
+
+    def centred(logarithms: Floats) -> Floats:
+        return logarithms - np.bincount(rows, logarithms)[rows] / lengths[rows]
+
+    places = (np.tile(np.arange(terms), 2), np.concatenate(triangle_position(constraints.indices)))
+    factors = sp.csr_array((np.ones(2 * terms), places), shape=(terms, len(unknown)))[:, unknown]
+    operator = LinearOperator(
+        factors.shape, lambda d: centred(factors @ d), lambda r: factors.T @ centred(r), dtype=np.float64
+    )
+    fitted: Floats = lsqr(operator, -centred(np.log2(np.abs(constraints.data))), _DAMPING, iter_lim=_ITERATIONS)[0]
+    return fitted

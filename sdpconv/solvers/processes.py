@@ -1,0 +1,87 @@
+"""Solvers in processes of their own, so that a time limit or Ctrl-C stops them at once and a crash stops only them."""
+
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from sdpconv.atomic import output_errors
+from sdpconv.deadline import OUT_OF_TIME, Deadline
+from sdpconv.errors import MissingDependencyError, SdpconvError, SolverError, printable
+from sdpconv.solvers.pair import NoPointError, Pair, Point
+
+_LONGEST_WAIT = 1e6
+"""Seconds. The system's timers overflow at about twice this."""
+
+
+def find_program(name: str, package: str) -> str:
+    found = shutil.which(name)
+    if found is None:
+        raise MissingDependencyError(
+            f"the program {name} is not on the PATH.\n"
+            f"  Install it (on Debian and Ubuntu: apt install {package}), or use --solver cvxopt."
+        )
+    return str(Path(found).absolute())
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    with output_errors("a temporary file"), tempfile.TemporaryDirectory(prefix="sdpconv-") as folder:
+        yield Path(folder)
+
+
+def run(command: Sequence[str], result: Path, deadline: Deadline, environment: Mapping[str, str] | None = None) -> str:
+    """Run a command in the folder of the `result` that it is to write. Returns what it printed."""
+    try:
+        done = subprocess.run(
+            command,
+            cwd=result.parent,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            timeout=deadline.remaining if deadline.remaining < _LONGEST_WAIT else None,
+        )
+    except subprocess.TimeoutExpired:
+        raise NoPointError(OUT_OF_TIME) from None
+    except OSError as error:
+        raise SolverError(printable(f"cannot run {command[0]}: {error.strerror}.")) from None
+    printed = done.stdout.decode(errors="replace").strip()
+    if done.returncode < 0:
+        raise NoPointError(f"the solver was ended by signal {-done.returncode}; it may have run out of memory")
+    if not result.exists():
+        last_line = printable(printed.rpartition("\n")[2], 200)
+        raise NoPointError(f"the solver ended with code {done.returncode} and no solution: {last_line}")
+    return printed
+
+
+def in_child(solve: Callable[[Pair], Point], pair: Pair, deadline: Deadline) -> Point:
+    """`solve(pair)` in a new interpreter. Unlike multiprocessing, this asks nothing of the caller's main module."""
+    with scratch_folder() as folder:
+        (folder / "task").write_bytes(pickle.dumps((solve, pair)))
+        paths = os.pathsep.join(str(Path(path).absolute()) for path in sys.path)
+        run([sys.executable, "-m", __name__], folder / "answer", deadline, os.environ | {"PYTHONPATH": paths})
+        answer: Point | Exception = pickle.loads((folder / "answer").read_bytes())
+    if isinstance(answer, Exception):
+        raise answer
+    return answer
+
+
+def _serve() -> None:
+    solve, pair = pickle.loads(Path("task").read_bytes())
+    try:
+        answer = solve(pair)
+    except (SdpconvError, NoPointError) as error:
+        answer = error
+    except MemoryError:
+        answer = NoPointError("the solver ran out of memory")
+    Path("answer").write_bytes(pickle.dumps(answer))
+
+
+if __name__ == "__main__":
+    _serve()

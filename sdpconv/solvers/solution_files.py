@@ -1,0 +1,93 @@
+"""The solution files of CSDP, DSDP and SDPA.
+
+All solve max <F0, Y> with the dual slack Z = sum y_k F_k - F0. So Y is the pair's x, Z is its z, and y changes sign.
+"""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdpconv.arrays import Floats
+from sdpconv.errors import InputError
+from sdpconv.readers.opening import decode, label
+from sdpconv.solvers.loaders.entries import content_of, indices, table
+from sdpconv.solvers.pair import Pair, Point
+
+_DSDP_DIGITS = 23
+"""DSDP's layout is CSDP's. Only the number of digits tells them apart."""
+
+
+@dataclass(frozen=True, eq=False)
+class SolutionFile:
+    solver: str
+    point: Point
+    z: Floats
+    digits: int
+
+
+class _OtherSizeError(Exception):
+    pass
+
+
+def read_solution(path: str, pair: Pair) -> SolutionFile:
+    file = label(path)
+    text = decode(content_of(path), file)
+    try:
+        return _sdpa(text, pair) if "phase.value" in text else _csdp(text, pair)
+    except _OtherSizeError:
+        raise foreign_solution(file, "its sizes differ from the file's") from None
+    except ValueError as error:
+        cause = f"this is not a whole solution file of CSDP, SDPA or DSDP ({error})"
+        raise InputError.at(file, None, cause, "See docs/solvers.md for how to have each solver write one.") from None
+
+
+def foreign_solution(file: str, evidence: str) -> InputError:
+    cause = f"this solution belongs to another file: {evidence}"
+    return InputError.at(file, None, cause, "Name the file that was solved, or solve this one again.")
+
+
+def _csdp(text: str, pair: Pair) -> SolutionFile:
+    """The multipliers on one line, then 'matrix block i j value', where matrix 1 is Z and 2 is Y."""
+    first, _, rest = text.partition("\n")
+    y, entries = _numbers(first), table(rest.encode(), 5)
+    if not len(entries) or not text.endswith("\n"):
+        raise ValueError("it ends too soon")
+    matrix, block = indices(entries[:, 0] - 1, 2), entries[:, 1]
+    sizes = np.where(block == 1, pair.order, pair.scalars)
+    if len(y) != len(pair.b) or (block > 2).any() or (entries[:, 2:4].max(axis=1) > sizes).any():
+        raise _OtherSizeError
+    z, x = (_gathered(entries[matrix == which], pair) for which in (0, 1))
+    digits = _digits(first)
+    return SolutionFile("dsdp" if digits == _DSDP_DIGITS else "csdp", Point(x, -y), z, digits)
+
+
+def _gathered(entries: Floats, pair: Pair) -> Floats:
+    square, diagonal = entries[entries[:, 1] == 1], entries[entries[:, 1] == 2]
+    scalars, matrix = np.zeros(pair.scalars), np.zeros((pair.order, pair.order))
+    scalars[indices(diagonal[:, 2] - 1, pair.scalars)] = diagonal[:, 4]
+    i, j = indices(square[:, 2] - 1, pair.order), indices(square[:, 3] - 1, pair.order)
+    matrix[i, j] = matrix[j, i] = square[:, 4]
+    return pair.vector(scalars, matrix)
+
+
+def _sdpa(text: str, pair: Pair) -> SolutionFile:
+    """xVec is y, xMat is Z and yMat is Y, each dense and in braces."""
+    found = re.search(r"^xVec =(.*)^xMat =(.*)^yMat =(.*)main loop time", text, re.MULTILINE | re.DOTALL)
+    if found is None or "NOPRINT" in found[0]:
+        raise ValueError("xVec, xMat or yMat is missing")
+    y, Z, Y = (_numbers(re.sub("[{},]", " ", part)) for part in found.groups())
+    square = pair.order**2
+    if (len(y), len(Z), len(Y)) != (len(pair.b), square + pair.scalars, square + pair.scalars):
+        raise _OtherSizeError
+    z, x = (pair.vector(part[square:], part[:square].reshape(pair.order, pair.order)) for part in (Z, Y))
+    return SolutionFile("sdpa", Point(x, -y), z, min(map(_digits, found.groups())))
+
+
+def _numbers(text: str) -> Floats:
+    return np.array(text.split(), dtype=np.float64)
+
+
+def _digits(text: str) -> int:
+    decimals = re.search(r"\.(\d+)", text)
+    return 1 + len(decimals[1]) if decimals else 1

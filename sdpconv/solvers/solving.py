@@ -1,0 +1,104 @@
+"""Running a solver on a conic program, and saying what that shows."""
+
+import os
+import time
+from dataclasses import replace
+
+from sdpconv import progress
+from sdpconv.conic import ConicProgram
+from sdpconv.deadline import OUT_OF_TIME, Deadline
+from sdpconv.errors import InputError, LimitError
+from sdpconv.relaxation.standard_form import standard_form
+from sdpconv.sdp import Sdp
+from sdpconv.solvers.adapters import adapter
+from sdpconv.solvers.forms import Forms
+from sdpconv.solvers.judgement import measure
+from sdpconv.solvers.loaders import load
+from sdpconv.solvers.map_file import Map, find_map
+from sdpconv.solvers.pair import NoPointError, Pair, Point, problem_sense
+from sdpconv.solvers.recession import escape_residual
+from sdpconv.solvers.solution import Solution
+from sdpconv.solvers.verdict import REASONS, Verdict, judge, solution_of
+from sdpconv.tolerances import RESIDUAL, UNBOUNDED_RAY
+
+MAYBE_INFEASIBLE = "no feasible point is known, so the relaxation may be infeasible rather than unbounded"
+
+_MATRIX_COPIES = 10
+"""No solver, with our judging of its answer, holds fewer dense matrices of R's order."""
+
+
+def solve_source(
+    source: str | os.PathLike[str] | Sdp, solver: str, time_limit: float | None, format_name: str | None = None
+) -> Solution:
+    if time_limit is not None and not time_limit >= 0:
+        raise InputError(f"the time limit must be 0 or more seconds, not {time_limit}")
+    adapter(solver)  # a missing solver is reported before a long read
+    start = time.perf_counter()
+    progress.report("reading")
+    mapping: Map | None
+    if isinstance(source, Sdp):
+        program, mapping = standard_form(source), Map(source.problem.names, source.face.V)
+    else:
+        loaded = load(os.fspath(source), format_name)
+        program, mapping = loaded.program, find_map(os.fspath(source), loaded)
+    read = time.perf_counter()
+    solution = solve_program(program, solver, time_limit, mapping)
+    return replace(solution, seconds={"read": round(read - start, 6), "solve": round(time.perf_counter() - read, 6)})
+
+
+def solve_program(
+    program: ConicProgram, solver: str = "cvxopt", time_limit: float | None = None, mapping: Map | None = None
+) -> Solution:
+    check_memory(program, interior_point=solver != "scs")
+    deadline, solve = Deadline.after(time_limit), adapter(solver).solve
+
+    def find_point(pair: Pair) -> Point:
+        if deadline.passed:
+            raise NoPointError(OUT_OF_TIME)
+        progress.report("solving")
+        return solve(pair, deadline)
+
+    try:
+        verdict = judge(program, lambda scaled: find_point(scaled.pair))
+        solution = solution_of(verdict, program, solver, mapping)
+        if solution.status == "unbounded" or (
+            solution.status == "failed" and not Forms.of(program).binaries()[1:].all()
+        ):
+            feasibility = verdict.scaled.pair.without_objective()
+            point = find_point(feasibility)
+            return _reconsidered(
+                solution, Verdict(verdict.scaled, point, measure(feasibility, point)), program, deadline
+            )
+    except NoPointError as error:
+        return Solution(status="failed", reason=str(error), solver=solver, sense=problem_sense(program))
+    return solution
+
+
+def _reconsidered(solution: Solution, feasibility: Verdict, program: ConicProgram, deadline: Deadline) -> Solution:
+    """An improving ray shows unboundedness only with a feasible point. With one, a stall may turn out to mean it."""
+    if feasibility.measures.status == "infeasible":
+        return solution_of(feasibility, program, solution.solver, None)
+    if feasibility.measures.primal > RESIDUAL:
+        return replace(solution, warnings=(MAYBE_INFEASIBLE,)) if solution.status == "unbounded" else solution
+    if solution.status == "failed":
+        r = feasibility.scaled.R(feasibility.point)[:, 0]
+        residual = escape_residual(Forms.of(program), solution.sense, r, deadline)
+        if residual <= UNBOUNDED_RAY:
+            return replace(solution, status="unbounded", reason=REASONS["unbounded"], residuals={"ray": residual})
+    return solution
+
+
+def check_memory(program: ConicProgram, *, interior_point: bool) -> None:
+    """Refuse what cannot fit, before the system starts to swap or to end processes."""
+    if not hasattr(os, "sysconf"):
+        return
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    for size, needed, remedy in (
+        (f"order {program.order:,}", 8 * _MATRIX_COPIES * program.order**2, "Try a stronger --fr"),
+        (f"{program.rows:,} rows", 8 * program.rows**2 * interior_point, "Try --solver scs, or the other --form"),
+    ):
+        if needed > memory:
+            raise LimitError(
+                f"a program with {size} needs {needed / 1e9:,.0f} GB or more, and this machine has {memory / 1e9:,.0f}."
+                f"\n  {remedy}."
+            )
