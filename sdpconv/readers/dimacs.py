@@ -52,6 +52,8 @@ def scan(document: Document, kind: str) -> Body:
     elif kind == "cnf":
         line = line_at(text, len(text) - len(text.lstrip()))
         raise document.fault(line, "the 'p cnf' header is missing", f"Put '{_HEADERS[kind]}' before the clauses.")
+    elif text.isspace():
+        raise document.truncated("the file has no header and no clauses", "Check that it was written in full.")
     if "c" in text:
         text = re.sub(r"(?<=\s0)[ \t]++c\b.*", "", text)
     numbers = [_integers(document, text, start, stop, kind) for start, stop in blocks(text, cut=r"\s")]

@@ -80,6 +80,7 @@ def test_the_top_weight_is_compared_exactly(load):
         ("h 1 0\n-2 1 0\n", "wcnf", 2, "weight -2 is negative"),
         ("h 1 0\n0.5 1 0\n", "wcnf", 2, "'0.5'"),
         ("h 1 2\nh 1 0\n", "wcnf", 2, "inside a clause"),
+        ("c only a comment\n", "wcnf", 1, "no clauses"),
         ("h 1 0\n7", "wcnf", 2, "truncated"),
         (f"h 1 0\n{2**63} 1 0\n", "wcnf", 2, "63 bits"),
     ],
