@@ -1,6 +1,6 @@
 """Many inputs into one archive that describes itself, and that a later run can resume."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import closing
 
 from sdpconv import progress
@@ -24,6 +24,8 @@ def run_batch(
             check_output_names(names, OWN_FILES)
         with open_archive(folder) as archive, closing(pool):  # workers stop before their staging folder goes
             _check_fit(archive, names, request)
+            archive.forget_deleted(spared=names)
+            _count_carried(archive, names, request, tally)
             _report(tally, len(inputs))
             for job, result in pool.run(_job(item, request, archive) for item in inputs):
                 entry = result.entry if result.resumed else archive.commit(job, result)
@@ -31,7 +33,7 @@ def run_batch(
                 on_entry(entry, result.resumed)
                 _report(tally, len(inputs))
             progress.report("writing the manifest")
-            archive.seal(_final_entries(archive, names, request, tally))
+            archive.seal()
     return tally
 
 
@@ -62,18 +64,13 @@ def _job(item: Input, request: Request, archive: Archive) -> Job:
     )
 
 
-def _final_entries(archive: Archive, names: Collection[str], request: Request, tally: Tally) -> Iterator[Entry]:
-    """This run's entries, and those of earlier runs unless their files were deleted."""
+def _count_carried(archive: Archive, names: Collection[str], request: Request, tally: Tally) -> None:
     for entry in archive.manifest:
-        if entry.input in names:
-            yield entry
-        elif (held := archive.held(entry)) or not entry.outputs:
+        if entry.input not in names:
             tally.carried += 1
-            tally.carried_unlike += (entry.options, entry.sdpconv_version) != (
-                request.recorded_options,
-                request.version,
+            tally.carried_unlike += (
+                entry.options != request.recorded_options or entry.sdpconv_version != request.version
             )
-            yield entry.with_outputs(held)
 
 
 def _report(tally: Tally, total: int) -> None:

@@ -3,7 +3,7 @@
 import hashlib
 import os
 import shutil
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
@@ -11,10 +11,10 @@ from filelock import FileLock, Timeout
 
 from sdpconv.atomic import STAGING_PATTERN, output_errors, staged
 from sdpconv.batch import listings
-from sdpconv.batch.entry import Entry, Output
+from sdpconv.batch.entry import Entry, Output, written_sha256
 from sdpconv.batch.inputs import stem
 from sdpconv.batch.job import Job, Result
-from sdpconv.batch.manifest import Manifest, encode
+from sdpconv.batch.manifest import Manifest
 from sdpconv.errors import InputError, OutputError, printable
 from sdpconv.writers.map_file import map_path
 
@@ -51,20 +51,32 @@ class Archive:
         self.manifest.append(result.entry)
         return result.entry
 
-    def seal(self, entries: Iterable[Entry]) -> None:
-        """Rewrite the manifest to hold just these entries, and write the listings. This ends the run."""
-        with staged(*(self.folder / name for name in OWN_FILES)) as (manifest, table, checksums):
-            manifest_hash, table_hash = hashlib.sha256(), hashlib.sha256(listings.CSV_HEADER)
+    def forget_deleted(self, spared: Collection[str]) -> None:
+        """Drop deleted outputs, and entries with none left, before another input's files can take their names."""
+
+        def remaining() -> Iterator[Entry]:
+            for entry in self.manifest:
+                if entry.input in spared or not entry.outputs:
+                    yield entry
+                elif held := self.held(entry):
+                    yield entry.with_outputs(held)
+
+        if any(entry.input not in spared and self.held(entry) != entry.outputs for entry in self.manifest):
+            self._unseal()
+            self.manifest.rewrite(remaining())
+
+    def seal(self) -> None:
+        """Put the manifest in order, with one line for each input, and write the listings."""
+        self.manifest.rewrite(self.manifest)
+        with staged(self.folder / CSV, self.folder / CHECKSUMS) as (table, checksums):
             table.write(listings.CSV_HEADER)
-            for entry in entries:
-                manifest.write(line := encode(entry))
-                manifest_hash.update(line)
+            table_hash = hashlib.sha256(listings.CSV_HEADER)
+            for entry in self.manifest:
                 table.write(line := listings.csv_line(entry))
                 table_hash.update(line)
                 checksums.write(listings.checksum_lines(entry.files()))
-            hashes = (MANIFEST, manifest_hash.hexdigest()), (CSV, table_hash.hexdigest())
+            hashes = (MANIFEST, written_sha256(self.folder / MANIFEST)), (CSV, table_hash.hexdigest())
             checksums.write(listings.checksum_lines(hashes))
-            self.manifest.close()
 
     def _unseal(self) -> None:
         """The listings go before the first change, so that a run which is cut short leaves none that are stale."""

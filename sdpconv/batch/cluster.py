@@ -1,5 +1,6 @@
 """The pool that sends jobs to a Dask cluster. Each Dask thread watches over a worker process, as a local one does."""
 
+import logging
 import multiprocessing
 import threading
 from collections.abc import Iterable, Iterator
@@ -21,6 +22,7 @@ _this_thread = threading.local()
 class ClusterPool:
     def __init__(self, address: str) -> None:
         self._distributed = import_extra("distributed", "dask", "--scheduler")
+        logging.getLogger("distributed.client").disabled = True  # it logs tracebacks of what is raised here anyway
         self._address = printable(address)
         try:
             self._client = self._distributed.Client(address, set_as_default=False)

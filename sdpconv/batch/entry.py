@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from sdpconv.errors import OutputError, printable
 from sdpconv.report import Check, Report
 from sdpconv.version import __version__
 
@@ -76,6 +77,12 @@ def sha256_of(path: Path) -> str | None:
             return hashlib.file_digest(stream, "sha256").hexdigest()
     except OSError:
         return None
+
+
+def written_sha256(path: Path) -> str:
+    if sha256 := sha256_of(path):
+        return sha256
+    raise OutputError(printable(f"cannot read back {path}"))
 
 
 def _built(kind: Any, fields: dict[str, Any]) -> Any:

@@ -1,19 +1,15 @@
 """manifest.jsonl as a journal: lines are appended as inputs finish, and an input's last line counts."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from sdpconv.atomic import output_errors
+from sdpconv.atomic import output_errors, staged
 from sdpconv.batch.entry import MANIFEST_FORMAT_VERSION, Entry
 from sdpconv.errors import InputError
 
 _LINE_START = b'{"format_version": '
-
-
-def encode(entry: Entry) -> bytes:
-    return f"{json.dumps(entry.to_json(), allow_nan=False)}\n".encode()
 
 
 class Manifest:
@@ -37,7 +33,7 @@ class Manifest:
         return self._read(name) if name in self._places else None
 
     def append(self, entry: Entry) -> None:
-        line = rest = encode(entry)
+        line = rest = _encode(entry)
         with output_errors(self._path):
             try:
                 self._file.seek(self._size)
@@ -48,6 +44,19 @@ class Manifest:
                     self._file.truncate(self._size)
                 raise
         self._note(entry.input, line)
+
+    def rewrite(self, entries: Iterable[Entry]) -> None:
+        """Hold just these entries, which may be read from this manifest on the way."""
+        places, size = {}, 0
+        with staged(self._path) as (stream,):
+            for entry in entries:
+                length = stream.write(_encode(entry))
+                places[entry.input] = size, length
+                size += length
+            self._file.close()
+        self._places, self._size = places, size
+        with output_errors(self._path):
+            self._file = self._path.open("r+b", buffering=0)
 
     def close(self) -> None:
         self._file.close()
@@ -77,3 +86,7 @@ class Manifest:
         start, length = self._places[name]
         self._file.seek(start)
         return Entry.from_json(json.loads(self._file.read(length)))
+
+
+def _encode(entry: Entry) -> bytes:
+    return f"{json.dumps(entry.to_json(), allow_nan=False)}\n".encode()

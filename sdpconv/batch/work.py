@@ -6,9 +6,9 @@ import time
 from pathlib import Path, PurePosixPath
 
 from sdpconv.atomic import output_errors
-from sdpconv.batch.entry import Output, sha256_of
+from sdpconv.batch.entry import Output, written_sha256
 from sdpconv.batch.job import Job, Result
-from sdpconv.errors import LimitError, OutputError, SdpconvError, printable
+from sdpconv.errors import LimitError, SdpconvError, printable
 from sdpconv.pipeline import Run
 from sdpconv.report import Report
 from sdpconv.writers.map_file import map_path
@@ -61,18 +61,12 @@ def _output(job: Job, format: str, path: Path, sign: int) -> Output:
     return Output(
         format=format,
         output=name,
-        sha256=_read_back(path),
+        sha256=written_sha256(path),
         bytes=path.stat().st_size,
         sign=sign,
         map=map_path(Path(name)).as_posix() if mapped else None,
-        map_sha256=_read_back(map_path(path)) if mapped else None,
+        map_sha256=written_sha256(map_path(path)) if mapped else None,
     )
-
-
-def _read_back(path: Path) -> str:
-    if sha256 := sha256_of(path):
-        return sha256
-    raise OutputError(printable(f"cannot read back {path}"))
 
 
 def _explained(error: Exception) -> SdpconvError:

@@ -1,0 +1,107 @@
+"""Small input sets, and ways to run a batch and look at its archive."""
+
+import hashlib
+import json
+import random
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+
+import psutil
+
+COMMAND = [sys.executable, "-m", "sdpconv", "batch"]
+OWN_FILES = {"manifest.jsonl", "manifest.csv", "SHA256SUMS", ".sdpconv.lock"}
+EASY_LP = "Minimize\n x + 2 y\nSubject To\n c: x + y = 1\nBinary\n x y\nEnd\n"
+INFEASIBLE_CNF = "p cnf 1 2\n1 0\n-1 0\n"
+
+
+def write(folder, files):
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+    return folder
+
+
+def formula(variables):
+    """x1 is true and x2 equals x3, so the affine order is `variables` - 1."""
+    return f"p cnf {variables} 3\n1 0\n-2 3 0\n-3 2 0\n"
+
+
+def endless_lp():
+    """A market split problem: --fr exact needs a feasible point, which takes ages to find or refute."""
+    numbers, names = random.Random(0), [f"x{j}" for j in range(80)]
+    rows = [[numbers.randrange(1, 100) for _ in names] for _ in range(9)]
+    lines = [" + ".join(f"{a} {x}" for a, x in zip(row, names, strict=True)) + f" = {sum(row) // 2}" for row in rows]
+    return "\n ".join(["Minimize\n x0\nSubject To", *lines]) + f"\nBinary\n {' '.join(names)}\nEnd\n"
+
+
+def entries(folder):
+    lines = [json.loads(line) for line in (folder / "manifest.jsonl").read_text().splitlines()]
+    by_name = {line["input"]: line for line in lines}
+    assert len(by_name) == len(lines)
+    return by_name
+
+
+def contents(folder):
+    """Every file but the archive's own, hidden ones included."""
+    files = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*") if path.is_file()}
+    return {name: path.read_bytes() for name, path in files.items() if name not in OWN_FILES}
+
+
+def assert_consistent(folder):
+    """The manifest and SHA256SUMS list exactly the files that are there, with their hashes."""
+    listed = {}
+    for entry in entries(folder).values():
+        for output in entry["outputs"]:
+            listed[output["output"]] = output["sha256"]
+            if output["map"]:
+                listed[output["map"]] = output["map_sha256"]
+    assert listed == {name: hashlib.sha256(data).hexdigest() for name, data in contents(folder).items()}
+    listed |= {
+        name: hashlib.sha256((folder / name).read_bytes()).hexdigest() for name in ("manifest.jsonl", "manifest.csv")
+    }
+    assert sorted((folder / "SHA256SUMS").read_text().splitlines()) == sorted(f"{h}  {n}" for n, h in listed.items())
+    assert not list(folder.glob(".sdpconv-*"))
+
+
+@contextmanager
+def started(*arguments):
+    """A batch in a process group of its own. Nothing of it outlives the block."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with psutil.Popen([*COMMAND, *map(str, arguments)], start_new_session=True, **pipes) as process:
+        try:
+            yield process
+        finally:
+            with suppress(psutil.NoSuchProcess):
+                for member in [*process.children(recursive=True), process]:
+                    member.kill()
+
+
+def workers_of(process):
+    """The live ones."""
+    workers = []
+    for child in process.children():
+        with suppress(psutil.NoSuchProcess):
+            workers += [child] * ("popen_loky" in " ".join(child.cmdline()))
+    return workers
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def wait_until(condition):
+    """The limit only keeps a broken test from hanging."""
+    give_up = time.monotonic() + 120
+    while not (value := condition()):
+        assert time.monotonic() < give_up
+        time.sleep(0.02)
+    return value
+
+
+def wait_for_a_job(folder):
+    wait_until(lambda: list(folder.glob(".sdpconv-*.part/*")))

@@ -1,0 +1,185 @@
+"""Real worker processes: limits, kills, signals, and folders that cannot be written."""
+
+import json
+import os
+import signal
+import subprocess
+import threading
+
+import pytest
+
+from sdpconv.batch import work
+from sdpconv.batch.worker import Worker
+from tests.batch.helpers import (
+    COMMAND,
+    EASY_LP,
+    assert_consistent,
+    contents,
+    endless_lp,
+    entries,
+    formula,
+    is_gone,
+    started,
+    wait_for_a_job,
+    wait_until,
+    workers_of,
+    write,
+)
+from tests.support import missing, need_program
+
+EXACT = ["--to", "cbf.gz", "--to", "dat-s", "--fr", "exact"]
+
+
+@pytest.fixture
+def stuck(models):
+    """The largest input runs first, and this one never ends."""
+    return write(models, {"hard.lp": endless_lp()})
+
+
+def test_a_killed_worker_fails_only_its_own_input(batch, stuck, out, tmp_path):
+    with started(stuck, "-o", out, *EXACT) as process:
+        wait_for_a_job(out)
+        (worker,) = workers_of(process)
+        assert worker.environ()["OPENBLAS_NUM_THREADS"] == "1"
+        worker.kill()
+        _, errors = process.communicate()
+    assert process.returncode == 1
+    assert errors.startswith("error: hard.lp: its worker process was killed")
+    assert [name for name, entry in entries(out).items() if entry["status"] != "ok"] == ["hard.lp"]
+    assert_consistent(out)
+
+    write(stuck, {"hard.lp": EASY_LP})
+    assert batch(stuck, *EXACT).redone == ["hard.lp"]
+    batch(stuck, *EXACT, to=tmp_path / "unbroken")
+    assert contents(out) == contents(tmp_path / "unbroken")
+
+
+def test_a_killed_run_resumes_to_the_same_bytes(batch, tmp_path, out):
+    # With such long names the JSON overfills a pipe, so the run cannot end before it is killed.
+    deep = "/".join(["long" * 50] * 3)
+    many = write(tmp_path / "many", {f"{deep}/{size}.cnf": formula(size) for size in range(4, 28)})
+    flags = ["--to", "cbf.gz", "--affine-fr"]
+    with started(many, "-o", out, *flags, "-j", 2, "--json") as process:
+        first = json.loads(process.stdout.readline())["input"]
+        process.kill()
+        process.wait()
+    assert not (out / "SHA256SUMS").exists()
+
+    result = batch(many, *flags, "-j", 2)
+    assert result.code == 0
+    assert result.redone
+    assert first not in result.redone
+    batch(many, *flags, to=tmp_path / "unbroken")
+    assert contents(out) == contents(tmp_path / "unbroken")
+    assert_consistent(out)
+
+
+def test_a_run_excludes_others_and_its_workers_die_with_it(batch, stuck, out):
+    with started(stuck, "-o", out, *EXACT) as process:
+        wait_for_a_job(out)
+        second = batch(stuck / "a.cnf", *EXACT)
+        assert (second.code, second.rows) == (1, [])
+        assert "another sdpconv batch" in second.errors
+        (worker,) = workers_of(process)
+        process.kill()
+        try:
+            wait_until(lambda: is_gone(worker))
+        finally:
+            if not is_gone(worker):
+                worker.kill()
+
+
+def test_ctrl_c_keeps_what_is_done_and_no_stale_listing(batch, stuck, out):
+    batch(stuck / "a.cnf", "--to", "cbf")
+    with started(stuck, "-o", out, *EXACT, "-j", 2, "--json") as process:
+        done = [json.loads(process.stdout.readline())["input"] for _ in range(3)]
+        workers = workers_of(process)
+        os.killpg(process.pid, signal.SIGINT)
+        _, errors = process.communicate()
+    assert (process.returncode, errors) == (130, "error: interrupted\n")
+    assert [is_gone(worker) for worker in workers] == [True, True]
+    assert not [*out.glob(".sdpconv-*"), *out.glob("SHA256SUMS"), *out.glob("manifest.csv")]
+    (stuck / "hard.lp").unlink()
+    result = batch(stuck, *EXACT)
+    assert (sorted(row["input"] for row in result.rows), result.redone) == (sorted(done), [])
+
+
+def test_the_time_limit(batch, stuck, out):
+    result = batch(stuck / "hard.lp", *EXACT, "--instance-timeout", 0.1)
+    assert (result.code, result.rows[0]["exit_code"]) == (1, 4)
+    assert "--instance-timeout" in result.rows[0]["reason"]
+    assert_consistent(out)
+
+
+def test_the_memory_limit(batch, models, out):
+    write(models, {"wide.cnf": formula(4000) + "c the largest file, so the others run after it\n" * 9})
+    result = batch(models, "--to", "cbf", "--relax", "dnn", "--instance-memory", "200M")
+    assert [(row["input"], row["exit_code"]) for row in result.rows if row["status"] != "ok"] == [("wide.cnf", 4)]
+    assert "limit of 200 MB" in result.errors
+    assert_consistent(out)
+
+
+def test_a_death_between_jobs_fails_none(batch, models, monkeypatch):
+    run, killed = Worker.run, []
+
+    def run_and_kill(self, job):
+        result = run(self, job)
+        if not killed:
+            killed.append(self._process)
+            self._process.kill()
+            wait_until(lambda: is_gone(killed[0]))
+        return result
+
+    monkeypatch.setattr(Worker, "run", run_and_kill)
+    assert batch(models, "--screen").code == 0
+    assert killed
+
+
+def test_an_abandoned_solve_retires_its_process(no_processes, batch, models, monkeypatch):
+    release, stops = threading.Event(), []
+    monkeypatch.setattr(work, "_WATCH_SECONDS", 0)
+    monkeypatch.setattr(Worker, "stop", lambda self: stops.append(self))
+    solve = threading.Thread(target=release.wait, name="HiGHS")
+    solve.start()
+    try:
+        batch(models, "--screen")
+    finally:
+        release.set()
+        solve.join()
+    assert len(stops) > 3  # once for each job, and on closing
+
+
+def on_own_disk(options, folder, arguments):
+    """Run a batch into a private tmpfs, whose limits bind root too. Gives the errors, and what the disk then holds."""
+    folder.mkdir()
+    shell = [need_program("unshare"), "--map-root-user", "--mount", "sh", "-c"]
+    mount = f'mount -t tmpfs -o {options} tmpfs "$0"'
+    if subprocess.run([*shell, mount, folder], capture_output=True).returncode:
+        missing("permission to mount a private tmpfs")
+    script = f'{mount}; "$@" -o "$0"; code=$?; cp -r "$0" "$0.copy"; exit $code'
+    done = subprocess.run([*shell, script, folder, *COMMAND, *arguments], capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "Traceback" not in done.stderr
+    return done.stderr, folder.with_name(f"{folder.name}.copy")
+
+
+def test_a_file_too_large_for_the_disk_leaves_no_part(models, out):
+    write(models, {"wide.cnf": formula(20_000)})
+    errors, disk = on_own_disk("size=512k", out, [models, "--to", "cbf"])
+    assert "error: wide.cnf: cannot write wide.cbf: No space left on device" in errors
+    assert [name for name, entry in entries(disk).items() if not entry["outputs"]] == ["wide.cnf"]
+    assert_consistent(disk)
+
+
+def test_a_disk_too_full_for_the_manifest(tmp_path, out):
+    many = write(tmp_path / "many", {f"{size}.cnf": formula(size) for size in range(4, 104)})
+    errors, disk = on_own_disk("size=4k", out, [many, "--screen"])
+    assert "manifest.jsonl: No space left on device" in errors
+    assert 0 < len(entries(disk)) < 100
+    assert {path.name for path in disk.iterdir()} <= {"manifest.jsonl", ".sdpconv.lock"}
+
+
+def test_a_read_only_folder(models, out):
+    errors, disk = on_own_disk("ro", out, [models, "--to", "cbf"])
+    assert f"cannot write {out}: Read-only file system" in errors
+    assert not list(disk.iterdir())
