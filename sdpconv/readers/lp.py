@@ -25,6 +25,12 @@ _BOUND = re.compile(
     )""",
     re.VERBOSE,
 )
+_SLIPS = {
+    r"[,;]\n": "Leave out commas and semicolons, which belong to lp_solve's format.",
+    r"\n(?i:inf|infinity|nan)\n": "That word is a number. Rename the variable.",
+    r"[\xb2\xb7\xd7\u2010-\u2015\u2212\u221e\u2264\u2265]": "Replace typeset signs by -, *, ^2, <=, >= and inf.",
+}
+"""What betrays a slip in a list of names, one on each line, and the remedy."""
 
 
 @dataclass
@@ -158,10 +164,10 @@ def _check_new_names(model: Model, section: Section, known: int) -> None:
     model.document.check_variables(len(model.columns))
     names = model.columns.newest(len(model.columns) - known)
     lines = "\n".join(["", *names, ""])
-    if slip := re.search(r"[,;]\n", lines) or re.search(r"\n(?i:inf|infinity|nan)\n", lines):
-        name = names[lines.count("\n", 0, slip.end() - 1) - 1]
-        remedy = "Leave out commas and semicolons, which belong to lp_solve's format, and rename inf and nan."
-        raise section.fault(_find(section, name), f"'{name}' cannot be a variable's name", remedy)
+    for pattern, remedy in _SLIPS.items():
+        if slip := re.search(pattern, lines):
+            name = names[lines.count("\n", 0, slip.start() + 1) - 1]
+            raise section.fault(_find(section, name), f"'{name}' cannot be a variable's name", remedy)
     if "/" in lines and (quotients := [name for name in names if re.search(r"/[0-9.]++$", name)]):
         model.document.warn(f"these are read as names, as the format has no division: {some(quotients)}")
     if section.kind in ("bounds", "binary", "general"):
@@ -209,9 +215,8 @@ def _check_right_sides(model: Model, rows: lp_rows.Rows) -> None:
     uses = np.bincount(np.concatenate(used), minlength=size) - np.bincount(rows.whole_right, minlength=size)
     bounded = model.lower.keys() | model.upper.keys() | model.free
     if unused := sorted(set(rows.whole_right[uses[rows.whole_right] == 0].tolist()) - bounded):
-        model.document.warn(
-            f"right-hand sides read as variables that appear nowhere else: {model.columns.some(unused)}"
-        )
+        listed = model.columns.some(unused)
+        model.document.warn(f"right-hand sides read as variables that appear nowhere else: {listed}")
 
 
 def _domains(model: Model) -> tuple[Floats, Floats, Mask]:
