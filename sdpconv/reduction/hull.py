@@ -8,11 +8,12 @@ import scipy.sparse as sp
 from sdpconv import progress
 from sdpconv.arrays import Indices, Mask, stack
 from sdpconv.deadline import OUT_OF_TIME, Deadline
+from sdpconv.errors import InfeasibleError
 from sdpconv.reduction.clauses import clause_equations
 from sdpconv.reduction.interior import is_plainly_full, nearly_tight
 from sdpconv.reduction.polyhedron import Polyhedron
 from sdpconv.reduction.propagation import propagate, without_settled
-from sdpconv.reduction.split_lp import implicit_equalities
+from sdpconv.reduction.split_lp import implicit_equalities, is_proven_empty
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Hull:
 
 
 def affine_hull(polyhedron: Polyhedron, deadline: Deadline) -> Hull:
+    """Raises InfeasibleError if P is proven empty."""
     progress.report("propagating")
     whole = propagate(polyhedron, deadline)
     rest = without_settled(whole)
@@ -50,12 +52,21 @@ def hull_by_lp(polyhedron: Polyhedron, deadline: Deadline) -> Hull:
         candidates &= tight
         if not candidates.any():
             return Hull(polyhedron)
+
     progress.report("proving implicit equalities")
     sides = _by_kind(candidates, polyhedron)
     inequalities = stack([polyhedron.row_forms(*sides[:2]), polyhedron.bound_forms(*sides[2:])])
-    implicit = implicit_equalities(inequalities, polyhedron.row_forms(equality), deadline)
+    equations = polyhedron.row_forms(equality)
+    # The interior-point method has called feasible problems infeasible, so only checked multipliers decide that.
+    if tight is None and is_proven_empty(inequalities, equations, deadline):
+        raise InfeasibleError("its LP relaxation has no feasible point")
+    implicit = implicit_equalities(inequalities, equations, deadline)
     candidates[candidates] = implicit.proven
-    return Hull(_tightened(polyhedron, *_by_kind(candidates, polyhedron)), implicit.doubt)
+    tightened = _tightened(polyhedron, *_by_kind(candidates, polyhedron))
+    if implicit.doubt and implicit.proven.any() and not deadline.passed:
+        # Big-M rows need multipliers too far apart to check at once. What is proven lets propagation do the rest.
+        return affine_hull(tightened, deadline)
+    return Hull(tightened, implicit.doubt)
 
 
 def _by_kind(sides: Mask, polyhedron: Polyhedron) -> list[Mask]:

@@ -46,7 +46,7 @@ class Implications:
         self.rows, self.sides = G.shape[0], 2 * P.size
         self.W = sp.csr_array((np.abs(G.data), 2 * G.indices + (G.data < 0), G.indptr), shape=(self.rows, self.sides))
         self.by_side = sp.csr_array(self.W.T)
-        self.binary, self.budget = np.repeat(binary, 2), budget
+        self.P, self.binary, self.budget = P, np.repeat(binary, 2), budget
         self.root = np.column_stack([P.upper, -P.lower]).ravel()
         self.root[self.binary] = np.floor(self.root[self.binary] + INFEASIBILITY)
         self.capacity = 2 * max(1, min(int(binary.sum()), _CELLS // (2 * (self.rows + self.sides))))
@@ -88,6 +88,25 @@ class Implications:
     def caps(self, trials: Indices, sides: Indices) -> Floats:
         caps: Floats = np.minimum(self.root[sides], self._caps[trials * self.sides + sides])
         return caps
+
+    def unfixed_binaries(self) -> Mask:
+        """By side."""
+        return self.binary & (self.widths() > 0)
+
+    def fixed_values(self, variables: Indices, trials: Indices | None = None) -> tuple[Floats, Mask]:
+        """The value at which each variable's bounds meet, in a trial or at the root; and whether they do meet."""
+        high, low = (
+            self.root[sides] if trials is None else self.caps(trials, sides)
+            for sides in (2 * variables, 2 * variables + 1)
+        )
+        finite = np.isfinite(low) & np.isfinite(high)
+        low, high = np.where(finite, -low, 0.0), np.where(finite, high, 1.0)
+        lower, upper = self.P.lower[variables], self.P.upper[variables]
+        values = (low + high) / 2
+        error = CANCELLATION * np.maximum(np.abs(values), np.minimum(upper - lower, 1.0)) / 10
+        for exact in (np.round(values), lower, upper):  # so that rounding errors stay out of the equations
+            values = np.where(np.abs(values - exact) <= error, exact, values)
+        return values, finite & (np.abs(high - low) <= error)
 
     def capped(self) -> tuple[Indices, Indices]:
         """The trials and sides whose caps fell."""

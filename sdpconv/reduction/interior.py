@@ -31,7 +31,7 @@ def nearly_tight(polyhedron: Polyhedron, deadline: Deadline) -> Mask | None:
     outcome = minimise(
         polyhedron, np.zeros(polyhedron.size), deadline, solver="ipx", presolve="off", run_crossover="off"
     )
-    if outcome.x is None:
+    if outcome.x is None or outcome.status == "infeasible":
         return None
     slack = polyhedron.slacks(outcome.x)
     violation = max(0.0, -slack.min())
