@@ -3,6 +3,9 @@
 The names in `__all__` are the whole public API. Every submodule is private.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from sdpconv.errors import (
     InfeasibleError,
     InputError,
@@ -12,16 +15,44 @@ from sdpconv.errors import (
     SdpconvError,
     SolverError,
 )
-from sdpconv.face import Face
-from sdpconv.pipeline import convert
-from sdpconv.problem import Problem, QuadraticRow
-from sdpconv.readers import read
-from sdpconv.reduction import face_from_equations, find_face
-from sdpconv.relaxation import relax
-from sdpconv.report import Check, Report
-from sdpconv.sdp import Sdp
 from sdpconv.version import __version__
-from sdpconv.writers import Written, write
+
+# The rest is imported on first use, so that the command can handle Ctrl-C before NumPy and SciPy load.
+_MODULES = {
+    "face": ["Face"],
+    "pipeline": ["convert"],
+    "problem": ["Problem", "QuadraticRow"],
+    "readers": ["read"],
+    "reduction": ["face_from_equations", "find_face"],
+    "relaxation": ["relax"],
+    "report": ["Check", "Report"],
+    "sdp": ["Sdp"],
+    "solvers": ["Solution", "recover", "solve"],
+    "writers": ["Written", "write"],
+}
+
+if TYPE_CHECKING:
+    from sdpconv.face import Face
+    from sdpconv.pipeline import convert
+    from sdpconv.problem import Problem, QuadraticRow
+    from sdpconv.readers import read
+    from sdpconv.reduction import face_from_equations, find_face
+    from sdpconv.relaxation import relax
+    from sdpconv.report import Check, Report
+    from sdpconv.sdp import Sdp
+    from sdpconv.solvers import Solution, recover, solve
+    from sdpconv.writers import Written, write
+else:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _MODULES.items():
+            if name in names:
+                return getattr(import_module(f"sdpconv.{module}"), name)
+        raise AttributeError(f"module 'sdpconv' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return list(__all__)
+
 
 __all__ = [
     "Check",
@@ -36,6 +67,7 @@ __all__ = [
     "Report",
     "Sdp",
     "SdpconvError",
+    "Solution",
     "SolverError",
     "Written",
     "__version__",
@@ -43,6 +75,8 @@ __all__ = [
     "face_from_equations",
     "find_face",
     "read",
+    "recover",
     "relax",
+    "solve",
     "write",
 ]

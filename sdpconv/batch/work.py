@@ -6,6 +6,7 @@ import time
 from pathlib import Path, PurePosixPath
 
 from sdpconv.atomic import output_errors
+from sdpconv.background import any_abandoned
 from sdpconv.batch.entry import Output, written_sha256
 from sdpconv.batch.job import Job, Result
 from sdpconv.errors import LimitError, SdpconvError, printable
@@ -40,7 +41,7 @@ def work(job: Job, sha256: str, folder: Path) -> tuple[Result, bool]:
         exit_code = failure.exit_code
     _relabel(run.report, job, folder)
     entry = job.entry(run.report, sha256, exit_code).with_outputs(outputs)
-    return Result(entry, folder if outputs else None), not _solve_abandoned()
+    return Result(entry, folder if outputs else None), not any_abandoned()
 
 
 def _stages(run: Run, job: Job, folder: Path) -> list[Output]:
@@ -92,11 +93,3 @@ def _relabel(report: Report, job: Job, folder: Path) -> None:
 
     report.reason = report.reason and relabelled(report.reason)
     report.warnings = [relabelled(warning) for warning in report.warnings]
-
-
-def _solve_abandoned() -> bool:
-    """A solve that overran its time limit may still be running, and would take a core from every later job."""
-    solves = [thread for thread in threading.enumerate() if thread.name == "HiGHS"]
-    for solve in solves:
-        solve.join(_WATCH_SECONDS)  # one that has finished needs a moment to end
-    return any(solve.is_alive() for solve in solves)

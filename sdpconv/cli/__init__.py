@@ -3,7 +3,6 @@
 import os
 import signal
 import sys
-import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
@@ -11,6 +10,7 @@ from typing import NoReturn
 
 import click
 
+from sdpconv.background import any_abandoned
 from sdpconv.cli.printing import error
 from sdpconv.errors import LimitError, SdpconvError
 from sdpconv.version import __version__
@@ -88,8 +88,8 @@ def main() -> NoReturn:
         code = 128 + signal.SIGINT
     except BrokenPipeError:
         os._exit(141)  # as after SIGPIPE; a normal exit would try to flush the pipe again, and complain
-    if any(thread.name == "HiGHS" for thread in threading.enumerate()):
+    if any_abandoned():
         with suppress(OSError):
             sys.stdout.flush()
-        os._exit(code)  # an abandoned solve would crash the interpreter's shutdown
+        os._exit(code)
     sys.exit(code)

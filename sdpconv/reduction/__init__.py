@@ -9,22 +9,19 @@ from sdpconv.deadline import NEVER, Deadline
 from sdpconv.errors import InfeasibleError, InputError, check_choice
 from sdpconv.face import Face
 from sdpconv.problem import MatrixLike, Problem
-from sdpconv.reduction import linear
-from sdpconv.reduction.exact import exact
+from sdpconv.reduction import exact, linear, probe, sieve
 from sdpconv.reduction.method import Finding, Task
 from sdpconv.reduction.polyhedron import Polyhedron
-from sdpconv.reduction.probe import probe
-from sdpconv.reduction.sieve import sieve
 
 METHODS: dict[str, Callable[[Task], Finding]] = {
     "none": linear.none,
-    "sieve": sieve,
+    "sieve": sieve.sieve,
     "partial-d": linear.partial_d,
     "partial-dd": linear.partial_dd,
     "equalities": linear.equalities,
     "affine": linear.affine,
-    "probe": probe,
-    "exact": exact,
+    "probe": probe.probe,
+    "exact": exact.exact,
 }
 
 

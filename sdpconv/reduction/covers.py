@@ -64,7 +64,7 @@ class Covers:
         # Tight whichever literal is true: so a clause whose literals exclude each other is an equation.
         tight = covering & (loose == 0)
         sides = np.arange(implications.sides)
-        signed = unit_rows(sides // 2, len(sides) // 2, 1.0 - 2 * (sides % 2))
+        signed = unit_rows(sides // 2, len(sides) // 2, np.where(sides % 2, -1.0, 1.0))
         rows = affine_forms(implications.W[tight] @ signed, -implications.thresholds[tight])
         if not self.fixings:
             return rows

@@ -38,6 +38,7 @@ def exact(task: Task) -> Finding:
     try:
         if solved.order > MAX_ORDER:
             raise Undecided(f"it is for orders up to {MAX_ORDER}, and probing left {solved.order}")
+        progress.report("solving MIPs", 0, solved.order)
         points.append(_first_point(Search(problem, P, deadline)))
         while len(points) < solved.order:
             progress.report("solving MIPs", len(points), solved.order)

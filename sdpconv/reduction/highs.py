@@ -1,6 +1,5 @@
 """The one place that calls HiGHS."""
 
-import threading
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -8,6 +7,7 @@ import highspy
 import numpy as np
 
 from sdpconv.arrays import Floats, Mask
+from sdpconv.background import run_patiently
 from sdpconv.deadline import OUT_OF_TIME, Deadline
 from sdpconv.reduction.polyhedron import Polyhedron
 
@@ -46,7 +46,7 @@ def minimise(
             raise ValueError(f"HiGHS does not accept {name} = {value!r}")
     if _load(highs, polyhedron, costs, integer) == highspy.HighsStatus.kError:
         return Outcome("stopped", None, -np.inf, "HiGHS refused its numbers")
-    if not _run(highs, deadline):
+    if not run_patiently(highs.run, deadline.remaining + _GRACE_SECONDS, lambda: _cancel(highs)):
         return _out_of_time()
     status, solution = highs.getModelStatus(), highs.getSolution()
     x = np.array(solution.col_value) if solution.value_valid else None
@@ -83,21 +83,6 @@ def _load(highs: highspy.Highs, polyhedron: Polyhedron, costs: Floats, integer: 
     )
 
 
-def _run(highs: highspy.Highs, deadline: Deadline) -> bool:
-    """Solve in a thread, because HiGHS holds back Ctrl-C and can overrun its time limit. False if it did overrun."""
-    finished = threading.Event()
-
-    def work() -> None:
-        try:
-            highs.run()
-        finally:
-            finished.set()
-
-    threading.Thread(target=work, name="HiGHS", daemon=True).start()
-    try:
-        return finished.wait(min(deadline.remaining + _GRACE_SECONDS, threading.TIMEOUT_MAX))
-    finally:
-        if not finished.is_set():
-            # Only now: the interrupt callback would slow every simplex iteration.
-            highs.HandleUserInterrupt = True
-            highs.cancelSolve()
+def _cancel(highs: highspy.Highs) -> None:
+    highs.HandleUserInterrupt = True  # only now, as the callback would slow every simplex iteration
+    highs.cancelSolve()

@@ -118,7 +118,10 @@ class Search:
 
 
 def _with_distance(P: Polyhedron, hyperplane: Hyperplane) -> Polyhedron:
-    """P with a last variable, at most 1 and at most normal @ x - offset. Half way to the next integer, it has no doubt."""
+    """P with a last variable, the distance, which is at most 1 and at most normal @ x - offset.
+
+    An integral distance must reach 1/2, which no tolerance can confuse with 0.
+    """
     A = sp.csr_array((P.A.data, P.A.indices, P.A.indptr), shape=(P.A.shape[0], P.size + 1))
     least = 0.5 if hyperplane.integral else -1.0
     wider = Polyhedron(A, P.row_lower, P.row_upper, np.append(P.lower, least), np.append(P.upper, 1.0))

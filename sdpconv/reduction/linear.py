@@ -24,7 +24,7 @@ def affine(task: Task) -> Finding:
 
 
 def partial_d(task: Task) -> Finding:
-    """Partial facial reduction with diagonal matrices, which on Shor's relaxation finds the binaries that are 0 on P."""
+    """Partial reduction with diagonal matrices. On Shor's relaxation it finds the binaries that are 0 on all of P."""
     return _fixed_binaries(task, [0.0])
 
 
@@ -37,6 +37,6 @@ def _fixed_binaries(task: Task, values: list[float]) -> Finding:
     # A binary that is 0 or 1 on all of P makes its bound an implicit equality, so the hull has it fixed.
     hull = affine_hull(Polyhedron.of(task.problem), task.search_deadline())
     P = hull.polyhedron
-    nearest = np.round(np.where(task.problem.binary & P.is_fixed, P.lower, -1.0))
-    fixed = np.isin(nearest, values) & (np.abs(P.lower - nearest) <= CANCELLATION)
+    nearest = np.where(P.lower > 0.5, 1.0, 0.0)
+    fixed = task.problem.binary & P.is_fixed & (np.abs(P.lower - nearest) <= CANCELLATION) & np.isin(nearest, values)
     return Finding(task.solve(bound_forms(np.flatnonzero(fixed), nearest, P.size)), hull.doubt)

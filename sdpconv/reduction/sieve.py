@@ -1,7 +1,7 @@
 """Sieve-SDP (Zhu, Pataki and Tran-Dinh) on the constraint matrices of Shor's relaxation.
 
-If a constraint reads <M, Y> <= 0 with M positive definite on its support, then Y is zero on that support. Those rows and
-columns are deleted from every matrix, and the test is repeated. A support that holds index 0 contradicts Y00 = 1.
+If a constraint reads <M, Y> <= 0 with M positive definite on its support, then Y is zero on that support. Those rows
+and columns are deleted from every matrix, and the test is repeated. A support that holds index 0 contradicts Y00 = 1.
 """
 
 import numpy as np

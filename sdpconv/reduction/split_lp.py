@@ -16,7 +16,8 @@ from sdpconv.reduction.highs import minimise
 from sdpconv.reduction.polyhedron import Polyhedron
 from sdpconv.tolerances import CANCELLATION, CERTIFICATE, NOISE, ROUNDING, UNBALANCED_REACH
 
-_ATTEMPTS: list[dict[str, str | float]] = [{}, {"presolve": "off", "primal_feasibility_tolerance": 1e-10}]
+_STRICT: dict[str, str | float] = {"presolve": "off", "primal_feasibility_tolerance": 1e-10}
+_MODERATE_MULTIPLIER = 1e4
 
 
 @dataclass(frozen=True)
@@ -28,13 +29,24 @@ class Implicit:
 
 def implicit_equalities(inequalities: Sparse, equations: Sparse, deadline: Deadline) -> Implicit:
     """Which inequalities are 0 wherever all are >= 0 and the equations hold."""
-    return _solve(inequalities, inequalities.shape[0], equations, deadline)
+    lp = _SplitLp(stack([inequalities, equations]), inequalities.shape[0], inequalities.shape[0], deadline)
+    found = lp.solve()
+    if found.doubt is None:
+        return found
+    strict = lp.solve(strict=True)
+    proven = found.proven | strict.proven
+    if strict.doubt is not None:
+        # Huge multipliers for a few big-M rows drown all the others in rounding error.
+        proven |= lp.solve(strict=True, largest=_MODERATE_MULTIPLIER).proven
+    return Implicit(proven, strict.doubt)
 
 
 def is_proven_empty(inequalities: Sparse, equations: Sparse, deadline: Deadline) -> bool:
     """Farkas' lemma: there is no point exactly when the inequality 1 >= 0 is an implicit equality."""
     one = unit_rows(np.zeros(1, dtype=np.int64), inequalities.shape[1])
-    return bool(_solve(stack([one, inequalities]), 1, equations, deadline).proven[0])
+    lp = _SplitLp(stack([one, inequalities, equations]), 1 + inequalities.shape[0], 1, deadline)
+    found = lp.solve()
+    return bool((found if found.doubt is None else lp.solve(strict=True)).proven[0])
 
 
 def proven_by(multipliers: Floats, forms: Sparse) -> Mask:
@@ -47,30 +59,28 @@ def proven_by(multipliers: Floats, forms: Sparse) -> Mask:
     return proven
 
 
-def _solve(inequalities: Sparse, tested: int, equations: Sparse, deadline: Deadline) -> Implicit:
-    """Tests the first `tested` inequalities; the others may only help."""
-    forms, count = stack([inequalities, equations]), inequalities.shape[0]
-    lp, costs = _split_lp(forms, count, tested)
-    proven, doubt = np.zeros(tested, dtype=bool), None
-    for options in _ATTEMPTS:
-        outcome = minimise(lp, costs, deadline, None, **options)
+@dataclass(frozen=True)
+class _SplitLp:
+    """`forms` starts with the inequalities, and those with the `tested` ones; the others may only help."""
+
+    forms: Sparse
+    inequalities: int
+    tested: int
+    deadline: Deadline
+
+    def solve(self, *, strict: bool = False, largest: float = np.inf) -> Implicit:
+        matrix = sp.csr_array(stack([self.forms[: self.tested], self.forms]).T)
+        matrix = matrix[row_lengths(matrix) > 0]
+        zeros, column = np.zeros(matrix.shape[0]), np.arange(matrix.shape[1])
+        is_u, is_free = column < self.tested, column >= self.tested + self.inequalities
+        lp = Polyhedron(matrix, zeros, zeros, np.where(is_free, -largest, 0.0), np.where(is_u, 1.0, largest))
+        outcome = minimise(lp, np.where(is_u, -1.0, 0.0), self.deadline, None, **(_STRICT if strict else {}))
         doubt = None if outcome.status == "optimal" else outcome.reason
-        if outcome.x is not None:
-            u, multipliers = np.split(outcome.x, [tested])
-            multipliers[:tested] += u
-            multipliers[:count] = np.maximum(multipliers[:count], 0.0)
-            proven |= proven_by(multipliers, forms)[:tested]
-            if unproven := np.count_nonzero((u > 0.5) & ~proven):
-                doubt = doubt or f"the multipliers of {unproven} likely equalities did not pass the check"
-        if doubt is None:
-            break
-    return Implicit(proven, doubt)
-
-
-def _split_lp(forms: Sparse, inequalities: int, tested: int) -> tuple[Polyhedron, Floats]:
-    """Its variables are u, then v, then the equations' multipliers."""
-    matrix = sp.csr_array(stack([forms[:tested], forms]).T)
-    matrix = matrix[row_lengths(matrix) > 0]
-    zeros, position = np.zeros(matrix.shape[0]), np.arange(matrix.shape[1])
-    lower, upper = np.where(position < tested + inequalities, 0.0, -np.inf), np.where(position < tested, 1.0, np.inf)
-    return Polyhedron(matrix, zeros, zeros, lower, upper), np.where(position < tested, -1.0, 0.0)
+        if outcome.x is None:
+            return Implicit(np.zeros(self.tested, dtype=bool), outcome.reason)
+        u, multipliers = np.split(np.maximum(outcome.x, lp.lower), [self.tested])
+        multipliers[: self.tested] += u
+        proven = proven_by(multipliers, self.forms)[: self.tested]
+        if unproven := np.count_nonzero((u > 0.5) & ~proven):
+            doubt = doubt or f"the multipliers of {unproven} likely equalities did not pass the check"
+        return Implicit(proven, doubt)

@@ -67,7 +67,7 @@ def shared_directions(forms: Sparse) -> tuple[Indices, Indices, NDArray[np.bool_
     else:
         rows = rows[:0]
     rows = rows[np.lexsort(hashes[:, rows])]
-    group = np.cumsum(first_of_runs(hashes[0, rows]) | first_of_runs(hashes[1, rows]))
+    group = np.cumsum(first_of_runs(hashes[0, rows]) | first_of_runs(hashes[1, rows]), dtype=np.int64)
     return rows, group, lead[rows] > 0
 
 

@@ -29,7 +29,8 @@ def presolve(equalities: Sparse, inequalities: Sparse, implied: int) -> tuple[Sp
     short = equalities[row_lengths(equalities) <= _LONGEST_SUBSTITUTION]
     columns = used_columns([short, inequalities])
     pending, reduced = on_columns(short, columns), on_columns(inequalities, columns)
-    rows, revealed = np.arange(inequalities.shape[0]), []
+    rows = np.arange(inequalities.shape[0])
+    revealed: list[Indices] = []
     while not revealed or pending.shape[0]:
         progress.report("presolving")
         reduced = _with_eliminated(reduced, pending)

@@ -65,7 +65,8 @@ def _texts(values: NDArray[Any]) -> NDArray[np.bytes_]:
         ordered = np.sort(values)
         numbers = ordered[first_of_runs(ordered)]
         table = np.array([repr(number).removesuffix(".0") for number in (numbers + 0.0).tolist()], dtype=np.bytes_)
-        return table.take(np.searchsorted(numbers, values))
+        texts: NDArray[np.bytes_] = table.take(np.searchsorted(numbers, values))
+        return texts
     low, high = int(values.min()), int(values.max())
     if high - low < len(values):
         return _digits(np.arange(low, high + 1), high).take(values - low)
@@ -75,7 +76,7 @@ def _texts(values: NDArray[Any]) -> NDArray[np.bytes_]:
 def _digits(values: Indices, largest: int) -> NDArray[np.bytes_]:
     width = len(str(largest))
     digits = np.empty((len(values), width), dtype=np.uint8)
-    rest = values.astype(np.uint32 if largest < 2**32 else np.uint64)
+    rest: NDArray[Any] = values.astype(np.uint32 if largest < 2**32 else np.uint64)
     for place in reversed(range(width)):
         quotient = rest // 10
         digits[:, place] = (rest - 10 * quotient + ord("0")) * ((rest > 0) | (place == width - 1))

@@ -8,7 +8,7 @@ import threading
 
 import pytest
 
-from sdpconv.batch import work
+from sdpconv.background import run_patiently
 from sdpconv.batch.worker import Worker
 from tests.batch.helpers import (
     COMMAND,
@@ -137,15 +137,12 @@ def test_a_death_between_jobs_fails_none(batch, models, monkeypatch):
 
 def test_an_abandoned_solve_retires_its_process(no_processes, batch, models, monkeypatch):
     release, stops = threading.Event(), []
-    monkeypatch.setattr(work, "_WATCH_SECONDS", 0)
     monkeypatch.setattr(Worker, "stop", lambda self: stops.append(self))
-    solve = threading.Thread(target=release.wait, name="HiGHS")
-    solve.start()
+    assert not run_patiently(release.wait, 0, cancel=lambda: None)
     try:
         batch(models, "--screen")
     finally:
         release.set()
-        solve.join()
     assert len(stops) > 3  # once for each job, and on closing
 
 

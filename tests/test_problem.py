@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from sdpconv import InputError, Problem, QuadraticRow
+
+
+def test_dense_and_sparse_arrays_give_the_same_problem_and_are_copied():
+    A, c = np.array([[1.0, 0, 2]]), np.array([1.0, 2, 3])
+    problems = [Problem(c, matrix, row_upper=4) for matrix in (A, A[0], sp.coo_matrix(A), sp.csr_array(A))]
+    A[:], c[:] = 9, 9
+    for problem in problems:
+        assert (problem.A.toarray().tolist(), problem.c.tolist()) == ([[1, 0, 2]], [1, 2, 3])
+
+
+def test_binaries_get_unit_bounds_and_huge_limits_are_infinite():
+    problem = Problem([1, 1], lower=-1e30, upper=1e20, binary=[True, False])
+    assert (problem.lower.tolist(), problem.upper.tolist()) == ([0, -np.inf], [1, np.inf])
+
+
+def test_objective_and_violation():
+    circle = QuadraticRow(np.eye(2), upper=5)
+    problem = Problem(
+        [1, -1], [[1, 1]], row_lower=1, Q=[[0, 3], [0, 0]], constant=4, binary=[1, 0], quadratic_rows=[circle]
+    )
+    assert problem.objective([1, 2]) == 4 + 1 - 2 + 6
+    assert problem.violation([1, 2]) == 0
+    assert [problem.violation(x) > 0.1 for x in ([0.5, 1], [0, 0], [1, 3], [2, 0])] == [True] * 4
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"c": [1, np.nan]},
+        {"c": [[1, 2]]},
+        {"c": ["a", "b"]},
+        {"A": [[1, 2, 3]]},
+        {"A": [[1, np.inf]]},
+        {"A": [[1, 1]], "row_lower": [1, 2]},
+        {"lower": np.inf},
+        {"binary": [0, 2]},
+        {"Q": np.eye(3)},
+        {"sense": "maximize"},
+        {"names": ["x", "x"]},
+        {"quadratic_rows": [QuadraticRow(np.eye(3))]},
+    ],
+)
+def test_bad_arrays_are_refused(arguments):
+    with pytest.raises(InputError):
+        Problem(**({"c": [1, 2]} | arguments))
