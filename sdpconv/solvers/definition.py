@@ -15,10 +15,12 @@ class Lifted:
     Each product comes as its value and the size of its terms, which is what a solver's error is relative to.
     """
 
-    def __init__(self, V: Sparse, R: Floats) -> None:
+    def __init__(self, V: Sparse, R: Floats, units: Floats) -> None:
+        """No kept variable counts as smaller than its entry of `units`."""
         self.V, self.R = V, R
-        self.first_sizes = abs(V) @ np.maximum(np.abs(R[:, 0]), 1)
-        self.sizes = abs(V) @ np.sqrt(np.maximum(R.diagonal(), 1))
+        kept_sizes = np.sqrt(np.maximum(R.diagonal(), units**2))
+        self.first_sizes, self.sizes = abs(V) @ np.maximum(np.abs(R[:, 0]), units), abs(V) @ kept_sizes
+        self.least_eigenvalue = float(np.linalg.eigvalsh(R / np.outer(kept_sizes, kept_sizes))[0])
 
     def times_one(self, forms: Sparse) -> tuple[Floats, Floats]:
         return forms @ (self.V @ self.R[:, 0]), abs(forms) @ self.first_sizes
@@ -57,10 +59,9 @@ def violations(problem: Problem, relaxation: str, Y: Lifted) -> dict[str, float]
     equal = problem.row_lower == problem.row_upper
     equalities = _minus(problem.A[equal], problem.row_lower[equal])
     rows = _sides(problem.A[~equal], problem.row_lower[~equal], problem.row_upper[~equal])
-    corner, eigenvalues = Y.in_pairs(one, one)[0][0], np.linalg.eigvalsh(Y.R)
     found = {
-        "Y00 = 1": abs(corner - 1),
-        "Y is PSD": max(0.0, -eigenvalues[0]) / max(1.0, eigenvalues[-1]),
+        "Y00 = 1": float(abs(Y.in_pairs(one, one)[0][0] - 1)),
+        "Y is PSD": max(0.0, -Y.least_eigenvalue),
         "binaries": _worst(*Y.in_pairs(x[problem.binary], _below(problem.binary, np.ones(x.shape[0]))), equal=True),
         "equality rows": _worst(*Y.times_one(equalities), equal=True),
         "inequality rows": _worst(*Y.times_one(rows)),

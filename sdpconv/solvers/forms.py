@@ -33,6 +33,12 @@ class Forms:
     def of(cls, program: ConicProgram) -> "Forms":
         return _primal(program) if program.form == "primal" else _dual(program)
 
+    def in_units(self, sizes: Floats) -> "Forms":
+        """The same forms in R[i, j] / (sizes[i] sizes[j])."""
+        i, j = np.tril_indices(self.order)
+        units = sp.diags_array(sizes[i] * sizes[j], format="csr")
+        return Forms(self.objective @ units, self.equalities @ units, self.inequalities @ units, self.order)
+
     def binaries(self) -> Mask:
         """The rows of R for which an equality says, in so many words, that R[j, j] = R[j, 0]."""
         pairs = self.equalities[row_lengths(self.equalities) == 2].sorted_indices()

@@ -7,33 +7,33 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from sdpconv.arrays import Floats, Mask, Sparse, entry_rows, row_lengths, stack, triangle_position
+from sdpconv.arrays import Floats, Mask, Sparse, entry_rows, keep_entries, row_lengths, stack, triangle_position
 from sdpconv.solvers.forms import Forms
 
 _DAMPING, _ITERATIONS, _LARGEST_POWER = 0.01, 100, 60
 
 
 def magnitudes(forms: Forms) -> Floats:
-    """For each row of R a power of two, at least 1, chosen so that the terms of each constraint are of like size."""
-    constraints = stack([forms.equalities, forms.inequalities])
+    """For each row of R a power of two, at least 1, chosen so that the terms of each form are of like size."""
+    rows = stack([keep_entries(forms.objective, forms.objective.indices > 0), forms.equalities, forms.inequalities])
     unknown, sizes = ~forms.binaries(), np.ones(forms.order)
     unknown[0] = False
-    if unknown.any() and constraints.nnz:
-        sizes[unknown] = np.exp2(np.clip(np.round(_fitted_logarithms(constraints, unknown)), 0, _LARGEST_POWER))
+    if unknown.any() and rows.nnz:
+        sizes[unknown] = np.exp2(np.clip(np.round(_fitted_logarithms(rows, unknown)), 0, _LARGEST_POWER))
     return sizes
 
 
-def _fitted_logarithms(constraints: Sparse, unknown: Mask) -> Floats:
-    """The d that brings log2 |coefficient| + d[i] + d[j] closest, in least squares, to its mean in each constraint."""
-    terms, rows, lengths = constraints.nnz, entry_rows(constraints), row_lengths(constraints)
+def _fitted_logarithms(rows: Sparse, unknown: Mask) -> Floats:
+    """The d that brings log2 |coefficient| + d[i] + d[j] closest, in least squares, to its mean in each row."""
+    terms, row, lengths = rows.nnz, entry_rows(rows), row_lengths(rows)
 
     def centred(logarithms: Floats) -> Floats:
-        return logarithms - np.bincount(rows, logarithms)[rows] / lengths[rows]
+        return logarithms - np.bincount(row, logarithms)[row] / lengths[row]
 
-    places = (np.tile(np.arange(terms), 2), np.concatenate(triangle_position(constraints.indices)))
+    places = (np.tile(np.arange(terms), 2), np.concatenate(triangle_position(rows.indices)))
     factors = sp.csr_array((np.ones(2 * terms), places), shape=(terms, len(unknown)))[:, unknown]
     operator = LinearOperator(
         factors.shape, lambda d: centred(factors @ d), lambda r: factors.T @ centred(r), dtype=np.float64
     )
-    fitted: Floats = lsqr(operator, -centred(np.log2(np.abs(constraints.data))), _DAMPING, iter_lim=_ITERATIONS)[0]
+    fitted: Floats = lsqr(operator, -centred(np.log2(np.abs(rows.data))), _DAMPING, iter_lim=_ITERATIONS)[0]
     return fitted

@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, STDOUT
 
 from sdpconv.atomic import output_errors
 from sdpconv.deadline import OUT_OF_TIME, Deadline
@@ -38,25 +39,25 @@ def scratch_folder() -> Iterator[Path]:
 def run(command: Sequence[str], result: Path, deadline: Deadline, environment: Mapping[str, str] | None = None) -> str:
     """Run a command in the folder of the `result` that it is to write. Returns what it printed."""
     try:
-        done = subprocess.run(
-            command,
-            cwd=result.parent,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            timeout=deadline.remaining if deadline.remaining < _LONGEST_WAIT else None,
+        process = subprocess.Popen(
+            command, cwd=result.parent, env=environment, stdin=DEVNULL, stdout=PIPE, stderr=STDOUT
         )
-    except subprocess.TimeoutExpired:
-        raise NoPointError(OUT_OF_TIME) from None
     except OSError as error:
         raise SolverError(printable(f"cannot run {command[0]}: {error.strerror}.")) from None
-    printed = done.stdout.decode(errors="replace").strip()
-    if done.returncode < 0:
-        raise NoPointError(f"the solver was ended by signal {-done.returncode}; it may have run out of memory")
+    with process:
+        try:
+            output, _ = process.communicate(timeout=deadline.remaining if deadline.remaining < _LONGEST_WAIT else None)
+        except subprocess.TimeoutExpired:
+            raise NoPointError(OUT_OF_TIME) from None
+        finally:
+            process.kill()
+            process.wait()
+    printed = output.decode(errors="replace").strip()
+    if process.returncode < 0:
+        raise NoPointError(f"the solver was ended by signal {-process.returncode}; it may have run out of memory")
     if not result.exists():
         last_line = printable(printed.rpartition("\n")[2], 200)
-        raise NoPointError(f"the solver ended with code {done.returncode} and no solution: {last_line}")
+        raise NoPointError(f"the solver ended with code {process.returncode} and no solution: {last_line}")
     return printed
 
 

@@ -10,10 +10,11 @@ from sdpconv.readers.opening import label
 from sdpconv.solvers.loaders import load
 from sdpconv.solvers.map_file import find_map
 from sdpconv.solvers.pair import Pair
+from sdpconv.solvers.scaling import scale
 from sdpconv.solvers.solution import Solution
 from sdpconv.solvers.solution_files import SolutionFile, foreign_solution, read_solution
-from sdpconv.solvers.solving import MAYBE_INFEASIBLE, check_memory
-from sdpconv.solvers.verdict import judge, solution_of
+from sdpconv.solvers.solving import check_memory
+from sdpconv.solvers.verdict import MAYBE_INFEASIBLE, solution_of
 from sdpconv.tolerances import FOREIGN_SOLUTION
 
 _ENOUGH_DIGITS = 10
@@ -27,7 +28,8 @@ def recover_file(path: str, solution_path: str, format_name: str | None = None) 
     pair = Pair.of(program)
     found = read_solution(solution_path, pair)
     read = time.perf_counter()
-    solution = solution_of(judge(program, lambda scaled: scaled.from_file(found.point)), program, found.solver, mapping)
+    scaled = scale(program)
+    solution = solution_of(scaled, scaled.from_file(found.point), found.solver, mapping)
     if solution.status == "failed":
         _blame_the_file(found, pair, label(solution_path))
     if solution.status == "unbounded":

@@ -1,6 +1,5 @@
 """A pair without the objective's constant, in units that make its coefficients and the entries of R about 1."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +7,10 @@ import scipy.sparse as sp
 
 from sdpconv.arrays import Floats, row_maxima, scale_rows, with_values
 from sdpconv.conic import ConicProgram
+from sdpconv.problem import Sense
 from sdpconv.solvers.forms import Forms
 from sdpconv.solvers.magnitudes import magnitudes
-from sdpconv.solvers.pair import Pair, Point, constant_multipliers
+from sdpconv.solvers.pair import Pair, Point, constant_multipliers, problem_sense
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +18,8 @@ class Scaled:
     """The file's x and y are this pair's times `x_units` and `y_units`, with `y_shift` added to y."""
 
     pair: Pair
+    sense: Sense
+    """The problem's."""
     x_units: Floats
     y_units: Floats
     y_shift: Floats
@@ -32,17 +34,10 @@ class Scaled:
         return pair.matrix(point.x if pair.form == "primal" else pair.slack(point.y)) * np.outer(self.sizes, self.sizes)
 
 
-def scalings(program: ConicProgram) -> Iterator[Scaled]:
-    """With the variables in their likely units; then, if that differs, as they are, since a loose bound misleads."""
+def scale(program: ConicProgram) -> Scaled:
     pair, sizes = Pair.of(program), magnitudes(Forms.of(program))
     shift = pair.unit * constant_multipliers(program)
     pair = replace(pair, c=pair.slack(shift), offset=pair.unit * float(pair.b @ shift))
-    yield _scaled(pair, sizes, shift)
-    if (sizes != 1).any():
-        yield _scaled(pair, np.ones_like(sizes), shift)
-
-
-def _scaled(pair: Pair, sizes: Floats, shift: Floats) -> Scaled:
     primal, (i, j) = pair.form == "primal", np.tril_indices(pair.order)
     entries = (sizes[i] * sizes[j]) ** (1 if primal else -1)
     F = pair.A[:, pair.scalars :]
@@ -51,8 +46,8 @@ def _scaled(pair: Pair, sizes: Floats, shift: Floats) -> Scaled:
     b_unit, c_unit = (1.0, objective) if primal else (objective, 1.0)
     columns = np.concatenate([scalars, entries])
     A = scale_rows(with_values(pair.A, pair.A.data * columns[pair.A.indices]), rows)
-    scaled = replace(pair, A=A, b=pair.b * rows / b_unit, c=pair.c * columns / c_unit, unit=pair.unit * objective)
-    return Scaled(scaled, columns * b_unit, rows * c_unit, shift, sizes)
+    pair = replace(pair, A=A, b=pair.b * rows / b_unit, c=pair.c * columns / c_unit, unit=pair.unit * objective)
+    return Scaled(pair, problem_sense(program), columns * b_unit, rows * c_unit, shift, sizes)
 
 
 def _primal_units(pair: Pair, entries: Floats, largest: Floats) -> tuple[Floats, Floats, float]:

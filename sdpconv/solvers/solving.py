@@ -15,13 +15,12 @@ from sdpconv.solvers.forms import Forms
 from sdpconv.solvers.judgement import measure
 from sdpconv.solvers.loaders import load
 from sdpconv.solvers.map_file import Map, find_map
-from sdpconv.solvers.pair import NoPointError, Pair, Point, problem_sense
+from sdpconv.solvers.pair import NoPointError, Pair, Point
 from sdpconv.solvers.recession import escape_residual
+from sdpconv.solvers.scaling import Scaled, scale
 from sdpconv.solvers.solution import Solution
-from sdpconv.solvers.verdict import REASONS, Verdict, judge, solution_of
+from sdpconv.solvers.verdict import MAYBE_INFEASIBLE, REASONS, solution_of
 from sdpconv.tolerances import RESIDUAL, UNBOUNDED_RAY
-
-MAYBE_INFEASIBLE = "no feasible point is known, so the relaxation may be infeasible rather than unbounded"
 
 _MATRIX_COPIES = 10
 """No solver, with our judging of its answer, holds fewer dense matrices of R's order."""
@@ -50,39 +49,37 @@ def solve_program(
     program: ConicProgram, solver: str = "cvxopt", time_limit: float | None = None, mapping: Map | None = None
 ) -> Solution:
     check_memory(program, interior_point=solver != "scs")
-    deadline, solve = Deadline.after(time_limit), adapter(solver).solve
-
-    def find_point(pair: Pair) -> Point:
-        if deadline.passed:
-            raise NoPointError(OUT_OF_TIME)
-        progress.report("solving")
-        return solve(pair, deadline)
-
+    deadline, scaled = Deadline.after(time_limit), scale(program)
     try:
-        verdict = judge(program, lambda scaled: find_point(scaled.pair))
-        solution = solution_of(verdict, program, solver, mapping)
-        if solution.status == "unbounded" or (
-            solution.status == "failed" and not Forms.of(program).binaries()[1:].all()
-        ):
-            feasibility = verdict.scaled.pair.without_objective()
-            point = find_point(feasibility)
-            return _reconsidered(
-                solution, Verdict(verdict.scaled, point, measure(feasibility, point)), program, deadline
-            )
+        solution = solution_of(scaled, _point(scaled.pair, solver, deadline), solver, mapping)
+        if solution.status in ("unbounded", "failed"):
+            return _reconsidered(solution, scaled, Forms.of(program), deadline)
     except NoPointError as error:
-        return Solution(status="failed", reason=str(error), solver=solver, sense=problem_sense(program))
+        return Solution(status="failed", reason=str(error), solver=solver, sense=scaled.sense)
     return solution
 
 
-def _reconsidered(solution: Solution, feasibility: Verdict, program: ConicProgram, deadline: Deadline) -> Solution:
-    """An improving ray shows unboundedness only with a feasible point. With one, a stall may turn out to mean it."""
-    if feasibility.measures.status == "infeasible":
-        return solution_of(feasibility, program, solution.solver, None)
-    if feasibility.measures.primal > RESIDUAL:
-        return replace(solution, warnings=(MAYBE_INFEASIBLE,)) if solution.status == "unbounded" else solution
-    if solution.status == "failed":
-        r = feasibility.scaled.R(feasibility.point)[:, 0]
-        residual = escape_residual(Forms.of(program), solution.sense, r, deadline)
+def _point(pair: Pair, solver: str, deadline: Deadline) -> Point:
+    if deadline.passed:
+        raise NoPointError(OUT_OF_TIME)
+    progress.report("solving")
+    return adapter(solver).solve(pair, deadline)
+
+
+def _reconsidered(solution: Solution, scaled: Scaled, forms: Forms, deadline: Deadline) -> Solution:
+    """Look for a feasible point. A ray means unboundedness only if there is one, and then so may a stall."""
+    if forms.binaries()[1:].all() and solution.status == "failed":
+        return solution  # R is bounded
+    feasibility = replace(scaled, pair=scaled.pair.without_objective())
+    point = _point(feasibility.pair, solution.solver, deadline)
+    measures = measure(feasibility.pair, point)
+    if measures.status == "infeasible":
+        return solution_of(feasibility, point, solution.solver, None)
+    if solution.status == "unbounded":
+        return solution if measures.primal <= RESIDUAL else replace(solution, warnings=(MAYBE_INFEASIBLE,))
+    if measures.primal <= RESIDUAL:
+        r = scaled.R(point)[:, 0] / scaled.sizes
+        residual = escape_residual(forms.in_units(scaled.sizes), scaled.sense, r, deadline)
         if residual <= UNBOUNDED_RAY:
             return replace(solution, status="unbounded", reason=REASONS["unbounded"], residuals={"ray": residual})
     return solution

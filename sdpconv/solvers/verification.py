@@ -16,6 +16,7 @@ from sdpconv.report import Check
 from sdpconv.solvers import definition, witnesses
 from sdpconv.solvers.forms import Forms, at_square
 from sdpconv.solvers.loaders import load
+from sdpconv.solvers.magnitudes import magnitudes
 from sdpconv.solvers.map_file import Map, find_map
 from sdpconv.solvers.pair import problem_sense
 from sdpconv.solvers.solution import Solution
@@ -79,7 +80,7 @@ def _solved(
     if solution.R is None:
         yield from (_skipped(name, detail) for name in (UNREDUCED, OBJECTIVE))
     else:
-        Y = definition.Lifted(face.V, solution.R)
+        Y = definition.Lifted(face.V, solution.R, magnitudes(Forms.of(program)))
         family, worst = max(definition.violations(problem, relaxation, Y).items(), key=lambda item: item[1])
         yield _judged(UNREDUCED, worst, VERIFIED_SOLUTION, f"Y violates: {family}")
         value, terms = definition.objective(problem, Y)

@@ -11,7 +11,7 @@ from sdpconv.reduction.highs import minimise
 from sdpconv.reduction.polyhedron import Polyhedron
 from sdpconv.tolerances import FEASIBLE_POINT
 
-_SECONDS, _NODES, _RANDOM_OBJECTIVES = 5.0, 50, 3
+_SECONDS, _NODES, _RANDOM_OBJECTIVES = 5.0, 50, 2
 
 
 def direction(problem: Problem) -> float:
@@ -35,14 +35,13 @@ def feasible_points(problem: Problem) -> list[Floats]:
     points: list[Floats] = []
     boxed = np.isfinite(problem.lower) & np.isfinite(problem.upper)
     random = np.random.default_rng(0).normal(size=(_RANDOM_OBJECTIVES, problem.variables)) * boxed
-    for costs in (direction(problem) * problem.c, *random):
+    for costs in (direction(problem) * problem.c, *random, *-random):
         outcome = minimise(
             polyhedron,
             costs,
-            deadline,
+            deadline.share(0.5) if points else deadline,
             problem.binary,
             mip_max_nodes=_NODES,
-            mip_max_improving_sols=1 if points else _NODES,
             mip_feasibility_tolerance=FEASIBLE_POINT,
         )
         if outcome.x is not None:

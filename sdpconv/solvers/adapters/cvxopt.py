@@ -43,7 +43,7 @@ def _solve(pair: Pair, deadline: Deadline = NEVER) -> Point:
     h = np.concatenate([pair.c[: pair.scalars], pair.matrix(pair.c).ravel()])
     # When the iterates reach the boundary, CVXOPT ends with a division by zero or the root of a negative number.
     with suppress(_Finished, ArithmeticError, ValueError), np.errstate(all="ignore"):
-        cvxopt.solvers.conelp(
+        last = cvxopt.solvers.conelp(
             cvxopt.matrix(-pair.b),
             run.multiply,
             cvxopt.matrix(h),
@@ -52,7 +52,7 @@ def _solve(pair: Pair, deadline: Deadline = NEVER) -> Point:
             xaxpy=run.add,
             options=_OPTIONS,
         )
-    run.consider_iterate()
+        run.consider(run.point_of(last))
     return run.best
 
 
@@ -70,7 +70,7 @@ class _Run:
     def __init__(self, pair: Pair, deadline: Deadline) -> None:
         self.pair, self.deadline, self.schur = pair, deadline, Schur(pair)
         self.cones = {"l": pair.scalars, "q": [], "s": [pair.order]}
-        self.x, self.y, self.tau = np.zeros_like(pair.c), np.zeros_like(pair.b), 1.0
+        self.x, self.y, self.tau = np.zeros_like(pair.c), np.zeros_like(pair.b), 0.0
         self.best, self.distance = Point(self.x, self.y), math.inf
         self.records, self.idle, self.iteration = np.full(3, np.inf), 0, 0
 
@@ -92,7 +92,7 @@ class _Run:
     def factor(self, W: dict[str, Any]) -> Callable[[Any, Any, Any], None]:
         if self.deadline.passed:
             raise NoPointError(OUT_OF_TIME)
-        if self.consider_iterate():
+        if self.tau > 0 and self.consider(Point(self.x / self.tau, self.y / self.tau)):
             raise _Finished
         root = np.array(W["rti"][0])
         solve_schur = self.schur.factor(_view(W["di"]) ** 2, root @ root.T)
@@ -108,13 +108,15 @@ class _Run:
 
         return solve_kkt
 
-    def consider_iterate(self) -> bool:
+    def point_of(self, result: dict[str, Any]) -> Point:
+        """Our x and y are CVXOPT's z and x. A ray comes without the other one."""
+        x = np.zeros_like(self.x) if result["z"] is None else self._packed(result["z"])
+        return Point(x, np.zeros_like(self.y) if result["x"] is None else _view(result["x"]))
+
+    def consider(self, point: Point) -> bool:
         """Keep it if it is the best so far. True if it is time to stop."""
         progress.report(f"solving, iteration {self.iteration}")
         self.iteration += 1
-        if not self.tau > 0:
-            return False
-        point = Point(self.x / self.tau, self.y / self.tau)
         distances = np.array(list(measure(self.pair, point).distances.values()))
         distance = distances.min() if distances.min() <= 1 else distances[0]
         if distance < self.distance:

@@ -7,7 +7,7 @@ from sdpconv.solvers.processes import find_program
 from sdpconv.tolerances import SDPA_FEASIBILITY, SOLVER_TARGET
 
 # By default SDPA prints four digits, and takes an objective beyond 1e5 for infeasibility.
-_PARAMETERS = f"""\
+PARAMETERS = f"""\
 200 maxIteration
 {SOLVER_TARGET} epsilonStar
 1e4 lambdaStar
@@ -31,4 +31,4 @@ def require() -> str:
 
 def solve(pair: Pair, deadline: Deadline) -> Point:
     command = [require(), "-ds", PROGRAM, "-o", SOLUTION, "-p", "parameters"]
-    return solve_with(command, {"parameters": _PARAMETERS}, r"^phase.value *=(.*)", pair, deadline)
+    return solve_with(command, {"parameters": PARAMETERS}, r"^phase.value *=(.*)", pair, deadline)
