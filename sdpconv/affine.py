@@ -11,6 +11,7 @@ from sdpconv.arrays import (
     Indices,
     Mask,
     Sparse,
+    chunks,
     distinct,
     entry_rows,
     index_type,
@@ -20,10 +21,13 @@ from sdpconv.arrays import (
     row_lengths,
     row_maxima,
     scale_rows,
+    stack,
     with_values,
 )
 from sdpconv.problem import Problem
 from sdpconv.tolerances import CANCELLATION, INFEASIBILITY, NOISE
+
+_CHUNK = 1_000_000
 
 
 def affine_forms(matrix: Sparse, constants: Floats) -> Sparse:
@@ -102,14 +106,14 @@ def substitute(forms: Sparse, basis: Sparse) -> Sparse:
 
 def restrict(forms: Sparse, basis: Sparse) -> Sparse:
     """Constraints on the span of `basis`, with sorted indices. A form left constant is zero, or clearly not zero."""
-    sizes = with_values(forms, np.abs(forms.data))
-    restricted = settle(substitute(forms, basis), sizes @ largest_coefficients(basis), sizes @ _reach(basis))
-    restricted.sort_indices()
-    return restricted
-
-
-def _reach(basis: Sparse) -> Floats:
-    return np.maximum(row_maxima(basis), 1.0)
+    coefficients, reach = largest_coefficients(basis), np.maximum(row_maxima(basis), 1.0)
+    parts = [sp.csr_array((0, basis.shape[1]))]
+    for rows in chunks(row_lengths(forms), max(_CHUNK, basis.nnz)):
+        part = forms[rows]
+        sizes = with_values(part, np.abs(part.data))
+        parts.append(settle(substitute(part, basis), sizes @ coefficients, sizes @ reach))
+        parts[-1].sort_indices()
+    return stack(parts)
 
 
 def settle(forms: Sparse, coefficient_terms: Floats, all_terms: Floats) -> Sparse:

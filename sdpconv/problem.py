@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from sdpconv.arrays import Floats, Mask, Sparse
+from sdpconv.arrays import Floats, Mask, Sparse, index_type
 from sdpconv.errors import InputError
 from sdpconv.tolerances import INFINITE_BOUND
 
@@ -223,7 +223,9 @@ def _converted(label: str, values: Any, layout: Any, columns: int | None) -> Any
 
 
 def _rows(label: str, values: MatrixLike, columns: int) -> Sparse:
-    return _converted(label, values, sp.csr_array, columns)
+    matrix = _converted(label, values, sp.csr_array, columns)
+    index = index_type(2 * (matrix.nnz + sum(matrix.shape)))
+    return sp.csr_array((matrix.data, matrix.indices.astype(index), matrix.indptr.astype(index)), shape=matrix.shape)
 
 
 def _matrix(label: str, values: MatrixLike, columns: int | None) -> sp.coo_array:

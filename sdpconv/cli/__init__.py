@@ -1,5 +1,6 @@
 """The command line: arguments in, and all printing."""
 
+import gc
 import os
 import signal
 import sys
@@ -81,6 +82,7 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so that partial files are removed
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
     try:
         code = run(sys.argv[1:])
     except KeyboardInterrupt:
@@ -92,4 +94,5 @@ def main() -> NoReturn:
         with suppress(OSError):
             sys.stdout.flush()
         os._exit(code)
+    gc.freeze()  # and collecting them on the way out is time wasted
     sys.exit(code)

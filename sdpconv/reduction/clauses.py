@@ -13,6 +13,9 @@ from sdpconv.arrays import Floats, Indices, Sparse, row_lengths
 from sdpconv.reduction.polyhedron import Polyhedron
 from sdpconv.tolerances import CANCELLATION
 
+_TINY_GRAPH = 64
+"""Importing SciPy's graph routines takes longer than all the other work on a tiny file."""
+
 
 def clause_equations(polyhedron: Polyhedron) -> Sparse | None:
     """The equations of aff P, or None if P has another structure. P must have no fixed variables."""
@@ -37,18 +40,27 @@ def clause_equations(polyhedron: Polyhedron) -> Sparse | None:
 
 def _representatives(clauses: Indices, size: int) -> Indices:
     """The first literal of each literal's strong component. Literal 2j is variable j, and 2j + 1 its negation."""
-    literals = np.arange(2 * size)
     if not len(clauses):
-        return literals
-    from scipy.sparse.csgraph import connected_components  # slow to import, and most problems never get here
-
+        return np.arange(2 * size)
     edges = (clauses.ravel() ^ 1, clauses[:, ::-1].ravel())
     graph = sp.csr_array((np.ones(clauses.size), edges), shape=(2 * size, 2 * size))
-    count, component = connected_components(graph, connection="strong")
-    first = np.full(count, 2 * size)
-    np.minimum.at(first, component, literals)
+    component = _strong_components(graph)
+    first = np.full(2 * size, 2 * size)
+    np.minimum.at(first, component, np.arange(2 * size))
     representatives: Indices = first[component]
     return representatives
+
+
+def _strong_components(graph: Sparse) -> Indices:
+    nodes = graph.shape[0]
+    if nodes > _TINY_GRAPH:
+        from scipy.sparse.csgraph import connected_components
+
+        labels: Indices = connected_components(graph, connection="strong")[1]
+        return labels
+    reach = np.linalg.matrix_power(graph.toarray().astype(bool) | np.eye(nodes, dtype=bool), nodes)
+    labels = (reach & reach.T).argmax(axis=1)
+    return labels
 
 
 def _equations(representatives: Indices, middle: Floats, width: Floats) -> Sparse:

@@ -6,11 +6,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpconv.affine import without_cancellation
-from sdpconv.arrays import Floats, Indices, Sparse, distinct, pointers, ranges, row_lengths, with_values
+from sdpconv.arrays import Floats, Indices, Sparse, chunks, distinct, pointers, ranges, row_lengths, with_values
 from sdpconv.deadline import Deadline
 from sdpconv.errors import InfeasibleError
 from sdpconv.reduction.polyhedron import Polyhedron
 from sdpconv.tolerances import CANCELLATION, FIXING, INFEASIBILITY, ROUNDING
+
+_CHUNK = 100_000
 
 
 def propagate(polyhedron: Polyhedron, deadline: Deadline) -> Polyhedron:
@@ -23,10 +25,11 @@ def propagate(polyhedron: Polyhedron, deadline: Deadline) -> Polyhedron:
     _uncross(np.arange(len(lower)), lower, upper)
     rows, by_column = np.flatnonzero(lengths), None
     while len(rows) and not deadline.passed:
-        changed = _tighten(G, h, rows, lower, upper)
+        changed = distinct(
+            np.concatenate([_tighten(G, h, rows[part], lower, upper) for part in chunks(lengths[rows], _CHUNK)])
+        )
         if not len(changed):
             break
-        _uncross(changed, lower, upper)
         by_column = G.tocsc() if by_column is None else by_column
         starts = by_column.indptr[changed]
         rows = distinct(by_column.indices[ranges(starts, by_column.indptr[changed + 1] - starts)])
@@ -89,7 +92,8 @@ def _tighten(G: Sparse, h: Floats, rows: Indices, lower: Floats, upper: Floats) 
     columns, rising, bound = columns[moved[useful]], a[moved[useful]] > 0, bound[useful]
     np.maximum.at(lower, columns[rising], bound[rising])
     np.minimum.at(upper, columns[~rising], bound[~rising])
-    return distinct(columns)
+    _uncross(columns, lower, upper)
+    return columns
 
 
 def _uncross(columns: Indices, lower: Floats, upper: Floats) -> None:

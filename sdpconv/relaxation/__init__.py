@@ -44,11 +44,15 @@ def relax(
     size = sum(block.size() for block in (objective, *blocks.equalities, *blocks.inequalities))
     check_size(size, max_nonzeros, _remedies(face, relaxation))
 
-    implied = _expanded(blocks.implied, face.order)
-    equalities = _expanded(blocks.equalities, face.order)
-    inequalities = stack([implied, _expanded(blocks.inequalities, face.order)])
+    equalities = stack(_expanded(blocks.equalities, face.order))
+    parts = _expanded(blocks.implied, face.order)
+    implied_rows = sum(part.shape[0] for part in parts)
+    parts += _expanded(blocks.inequalities, face.order)
+    del blocks
+    inequalities = stack(parts)
+    del parts
     if presolve:
-        equalities, inequalities = presolving.presolve(equalities, inequalities, implied.shape[0])
+        equalities, inequalities = presolving.presolve(equalities, inequalities, implied_rows)
     else:
         equalities, inequalities = presolving.clean(equalities, inequalities)
     return Sdp(
@@ -62,7 +66,7 @@ def relax(
     )
 
 
-def _expanded(blocks: list[Block], order: int) -> Sparse:
+def _expanded(blocks: list[Block], order: int) -> list[Sparse]:
     """The blocks' rows, each scaled to a largest coefficient in [1, 2)."""
     parts = [sp.csr_array((0, triangle_size(order)))]
     total, done = sum(block.size() for block in blocks), 0
@@ -72,7 +76,7 @@ def _expanded(blocks: list[Block], order: int) -> Sparse:
             parts.append(part)
             done += part.nnz + part.shape[0]
             progress.report("multiplying", done, total)
-    return stack(parts)
+    return parts
 
 
 def _remedies(face: Face, relaxation: str) -> list[str]:

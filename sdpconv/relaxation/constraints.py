@@ -50,10 +50,12 @@ def shor(problem: Problem, V: Sparse) -> Constraints:
     P = Polyhedron.of(problem)
     binaries = _binary_factors(problem, V)
     complements = _one_minus(binaries)
-    bounds = restrict(P.bound_forms(np.isfinite(P.lower), np.isfinite(P.upper)), V)
+    below = np.isfinite(P.lower) & ~(problem.binary & (P.lower == 0))
+    above = np.isfinite(P.upper) & ~(problem.binary & (P.upper == 1))
+    other_bounds = restrict(P.bound_forms(below, above), V)
     linear = Constraints(
         equalities=[TimesOne(_equality_rows(P, V)), RowByRow(binaries, complements)],
-        inequalities=[TimesOne(_inequality_rows(P, V)), TimesOne(_thinned(bounds))],
+        inequalities=[TimesOne(_inequality_rows(P, V)), TimesOne(_thinned(other_bounds))],
         implied=[TimesOne(binaries), TimesOne(complements)],
     )
     return linear + _quadratic_rows(problem, V)

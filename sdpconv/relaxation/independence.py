@@ -18,7 +18,7 @@ def independent_rows(equalities: Sparse) -> Indices:
     independent = np.zeros(len(rows), dtype=bool)
     rest = on_columns(equalities, used_columns([equalities]))
     # Most rows have an entry of their own. Taking them off first spares the elimination the very long ones.
-    while (private := _has_private_entry(rest)).any():
+    while (private := has_private_entry(rest)).any():
         independent[rows[private]] = True
         entries = rest.nnz
         rows, rest = rows[~private], rest[~private]
@@ -31,8 +31,9 @@ def independent_rows(equalities: Sparse) -> Indices:
     return np.flatnonzero(independent)
 
 
-def _has_private_entry(forms: Sparse) -> Mask:
-    private_column = np.bincount(forms.indices, minlength=forms.shape[1]) == 1
+def has_private_entry(forms: Sparse, used_elsewhere: Mask | bool = False) -> Mask:
+    """Which forms have a sizeable entry in a column that no other form has."""
+    private_column = np.bincount(forms.indices, minlength=forms.shape[1]) + used_elsewhere == 1
     private_column[0] = False
     threshold = PRIVATE_ENTRY * largest_coefficients(forms)
     found = np.zeros(forms.shape[0], dtype=bool)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sdpconv.affine import constants_of, largest_coefficients, term_counts
-from sdpconv.arrays import Floats, Indices, Sparse, entry_chunks, first_of_runs
+from sdpconv.affine import constants_of, largest_coefficients
+from sdpconv.arrays import Floats, Indices, Sparse, entry_chunks, first_of_runs, row_lengths
 from sdpconv.errors import InfeasibleError
 from sdpconv.tolerances import CANCELLATION, INFEASIBILITY, PARALLEL_BITS
 
@@ -31,10 +31,10 @@ class Sifted:
 
 def sift(inequalities: Sparse) -> Sifted:
     """Keep the tightest inequality in each direction, the earliest among equals. Indices must be sorted."""
-    constants, varying = constants_of(inequalities), term_counts(inequalities) > 0
-    if (constants[~varying] < 0).any():
+    constants = constants_of(inequalities)
+    keep = row_lengths(inequalities) > (constants != 0)
+    if (constants[~keep] < 0).any():
         raise InfeasibleError("a constraint reduces to a false statement about constants")
-    keep = varying.copy()
     rows, group, rising = shared_directions(inequalities)
     level = constants[rows] / largest_coefficients(inequalities[rows])
     order = np.lexsort((rows, level, rising, group))
@@ -55,17 +55,14 @@ def sift(inequalities: Sparse) -> Sifted:
 
 def shared_directions(forms: Sparse) -> tuple[Indices, Indices, NDArray[np.bool_]]:
     """The rows that are parallel to another, constants aside; a label for each one's direction; and its sign."""
-    first = forms.indptr[:-1] + (constants_of(forms) != 0)
-    rows = np.flatnonzero(first < forms.indptr[1:])
+    leading = forms.indptr[:-1] + (constants_of(forms) != 0)
+    rows = np.flatnonzero(leading < forms.indptr[1:])
     lead = np.ones(forms.shape[0])
-    lead[rows] = forms.data[first[rows]]
+    lead[rows] = forms.data[leading[rows]]
     hashes = _hashes(forms, lead)
-    ordered = np.sort(hashes[0, rows])
-    repeated = ordered[~first_of_runs(ordered)]
-    if len(repeated):
-        rows = rows[repeated[np.searchsorted(repeated, hashes[0, rows]) % len(repeated)] == hashes[0, rows]]
-    else:
-        rows = rows[:0]
+    rows = rows[np.argsort(hashes[0, rows])]
+    first = first_of_runs(hashes[0, rows])
+    rows = np.sort(rows[~(first & np.roll(first, -1))])
     rows = rows[np.lexsort(hashes[:, rows])]
     group = np.cumsum(first_of_runs(hashes[0, rows]) | first_of_runs(hashes[1, rows]), dtype=np.int64)
     return rows, group, lead[rows] > 0

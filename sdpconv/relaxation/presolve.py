@@ -7,7 +7,7 @@ from sdpconv.affine import normalised, on_columns, restrict, used_columns
 from sdpconv.arrays import Indices, Sparse, row_lengths, stack, triangle_position
 from sdpconv.errors import InfeasibleError
 from sdpconv.reduction.elimination import solve_equations
-from sdpconv.relaxation.independence import independent_rows
+from sdpconv.relaxation.independence import has_private_entry, independent_rows
 from sdpconv.relaxation.parallel import sift
 from sdpconv.tolerances import INFEASIBILITY
 
@@ -26,31 +26,42 @@ def presolve(equalities: Sparse, inequalities: Sparse, implied: int) -> tuple[Sp
 
     The first `implied` inequalities follow from the other constraints, and are dropped at the end.
     """
-    short = equalities[row_lengths(equalities) <= _LONGEST_SUBSTITUTION]
-    columns = used_columns([short, inequalities])
-    pending, reduced = on_columns(short, columns), on_columns(inequalities, columns)
-    rows = np.arange(inequalities.shape[0])
-    revealed: list[Indices] = []
-    while not revealed or pending.shape[0]:
-        progress.report("presolving")
-        reduced = _with_eliminated(reduced, pending)
-        sifted = sift(reduced)
-        revealed.append(rows[sifted.equalities])
-        pending, reduced, rows = reduced[sifted.equalities], reduced[sifted.inequalities], rows[sifted.inequalities]
-    del reduced
-    equalities, inequalities = _assembled(equalities, inequalities, np.concatenate(revealed), rows[rows >= implied])
+    closed, kept = _sifted_repeatedly(_worth_substituting(equalities, inequalities), inequalities)
+    equalities, inequalities = _assembled(equalities, inequalities, closed, kept[kept >= implied])
     if equalities.shape[0] == equalities.shape[1] - 1:
         _check_only_point(equalities)
     return equalities, inequalities
 
 
+def _worth_substituting(equalities: Sparse, inequalities: Sparse) -> Sparse:
+    """An equality with an entry of its own, such as R_jj in Shor's R_jj = R_0j, says nothing about the others."""
+    short = equalities[row_lengths(equalities) <= _LONGEST_SUBSTITUTION]
+    columns = used_columns([short])
+    shared = np.isin(columns, used_columns([inequalities]), assume_unique=True)
+    return short[~has_private_entry(on_columns(short, columns), shared)]
+
+
+def _sifted_repeatedly(equalities: Sparse, inequalities: Sparse) -> tuple[Indices, Indices]:
+    """The inequalities that turn out to be equalities, and those still needed."""
+    rows, closed = np.arange(inequalities.shape[0]), []
+    while True:
+        progress.report("presolving")
+        inequalities = _with_eliminated(inequalities, equalities)
+        sifted = sift(inequalities)
+        closed.append(rows[sifted.equalities])
+        rows = rows[sifted.inequalities]
+        if not len(sifted.equalities):
+            return np.concatenate(closed), rows
+        equalities, inequalities = inequalities[sifted.equalities], inequalities[sifted.inequalities]
+
+
 def _with_eliminated(inequalities: Sparse, equalities: Sparse) -> Sparse:
     if not equalities.shape[0]:
         return inequalities
+    columns = used_columns([equalities, inequalities])
+    equalities, inequalities = on_columns(equalities, columns), on_columns(inequalities, columns)
     uses = np.bincount(inequalities.indices, minlength=inequalities.shape[1]).astype(np.float64)
     solved = solve_equations(equalities, uses=uses, max_fill=_LONGEST_SUBSTITUTION)
-    if uses[solved.kept].sum() == uses.sum():
-        return inequalities
     return normalised(restrict(inequalities, solved.basis))
 
 

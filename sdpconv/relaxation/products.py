@@ -33,9 +33,10 @@ class TimesOne:
         return int(self.forms.nnz + self.forms.shape[0])
 
     def expand(self) -> Iterator[Sparse]:
-        forms = self.forms
-        entries = triangle_index(forms.indices, np.zeros(1, dtype=np.int64))
-        yield lifted_rows(forms.data.copy(), entries, forms.indptr, forms.shape[1])
+        for rows in chunks(row_lengths(self.forms), _CHUNK):
+            forms = self.forms[rows]
+            entries = triangle_index(forms.indices, np.zeros(1, dtype=np.int64))
+            yield lifted_rows(forms.data.copy(), entries, forms.indptr, forms.shape[1])
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import hashlib
 import os
 import sys
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -107,10 +108,18 @@ def _stream(chunks: Iterable[bytes], name: str, compression: str) -> None:
 def _pour(chunks: Iterable[bytes], stream: BinaryIO, compression: str) -> str:
     """Returns the SHA-256 of the content before compression, so that a map still fits the unpacked file."""
     digest = hashlib.sha256()
-    with compressing(stream, compression) as put:
+
+    def store(chunk: bytes) -> None:
+        digest.update(chunk)
+        put(chunk)
+
+    # Hashing, compressing and writing release the GIL, so they overlap with formatting the next chunk.
+    with compressing(stream, compression) as put, ThreadPoolExecutor(1) as thread:
+        storing = thread.submit(store, b"")
         for chunk in chunks:
-            digest.update(chunk)
-            put(chunk)
+            storing.result()
+            storing = thread.submit(store, chunk)
+        storing.result()
     return digest.hexdigest()
 
 

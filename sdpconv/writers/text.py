@@ -62,15 +62,32 @@ def _texts(values: NDArray[Any]) -> NDArray[np.bytes_]:
     if values.dtype.kind == "S":
         return values
     if values.dtype.kind == "f":
-        ordered = np.sort(values)
-        numbers = ordered[first_of_runs(ordered)]
-        table = np.array([repr(number).removesuffix(".0") for number in (numbers + 0.0).tolist()], dtype=np.bytes_)
-        texts: NDArray[np.bytes_] = table.take(np.searchsorted(numbers, values))
-        return texts
+        numbers, positions = _distinct_numbers(values + 0.0)
+        return np.array([repr(number).removesuffix(".0") for number in numbers.tolist()], dtype=np.bytes_).take(
+            positions
+        )
     low, high = int(values.min()), int(values.max())
     if high - low < len(values):
-        return _digits(np.arange(low, high + 1), high).take(values - low)
+        return np.take(_digits(np.arange(low, high + 1), high), np.subtract(values, low))
     return _digits(values, high)
+
+
+def _distinct_numbers(values: Floats) -> tuple[Floats, Indices]:
+    """As numpy.unique with its inverse, but a hash table finds most positions, several times quicker than a search."""
+    ordered = np.sort(values)
+    numbers = ordered[first_of_runs(ordered)]
+    table = np.zeros(1 << 16, dtype=np.int32)
+    table[_slots(numbers)] = np.arange(len(numbers))
+    positions = table.take(_slots(values))
+    collided = np.flatnonzero(numbers.take(positions) != values)
+    positions[collided] = np.searchsorted(numbers, values[collided])
+    return numbers, positions
+
+
+def _slots(values: Floats) -> Indices:
+    bits = values.view(np.uint64)
+    slots: Indices = ((bits ^ bits >> np.uint64(32)) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(48)).view(np.int64)
+    return slots
 
 
 def _digits(values: Indices, largest: int) -> NDArray[np.bytes_]:

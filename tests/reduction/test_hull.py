@@ -67,7 +67,7 @@ def test_the_order_is_one_more_than_the_dimension_of_p_however_rows_are_scaled(s
 
 @given(seeds)
 def test_clauses_need_no_lp_and_give_the_lps_order(seed):
-    problem = random_clauses(seed)
+    problem = random_clauses(seed, variables=40 if seed % 2 else 7)
     try:
         by_lp = solve_equations(hull.hull_by_lp(Polyhedron.of(problem), NEVER).polyhedron.equations()).order
     except InfeasibleError:
