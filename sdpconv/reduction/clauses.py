@@ -53,13 +53,14 @@ def _representatives(clauses: Indices, size: int) -> Indices:
 
 def _strong_components(graph: Sparse) -> Indices:
     nodes = graph.shape[0]
-    if nodes > _TINY_GRAPH:
+    labels: Indices
+    if nodes <= _TINY_GRAPH:
+        reach = np.linalg.matrix_power(graph.toarray().astype(bool) | np.eye(nodes, dtype=bool), nodes)
+        labels = (reach & reach.T).argmax(axis=1)
+    else:
         from scipy.sparse.csgraph import connected_components
 
-        labels: Indices = connected_components(graph, connection="strong")[1]
-        return labels
-    reach = np.linalg.matrix_power(graph.toarray().astype(bool) | np.eye(nodes, dtype=bool), nodes)
-    labels = (reach & reach.T).argmax(axis=1)
+        labels = connected_components(graph, connection="strong")[1]
     return labels
 
 

@@ -93,7 +93,7 @@ def _tighten(G: Sparse, h: Floats, rows: Indices, lower: Floats, upper: Floats) 
     np.maximum.at(lower, columns[rising], bound[rising])
     np.minimum.at(upper, columns[~rising], bound[~rising])
     _uncross(columns, lower, upper)
-    return columns
+    return distinct(columns)
 
 
 def _uncross(columns: Indices, lower: Floats, upper: Floats) -> None:

@@ -59,17 +59,18 @@ def triangle_entries(matrices: Sparse) -> Iterator[tuple[Indices, Indices, Indic
 
 def _texts(values: NDArray[Any]) -> NDArray[np.bytes_]:
     """Fixed-width strings, padded with NUL bytes."""
+    table: NDArray[np.bytes_]
     if values.dtype.kind == "S":
         return values
     if values.dtype.kind == "f":
         numbers, positions = _distinct_numbers(values + 0.0)
-        return np.array([repr(number).removesuffix(".0") for number in numbers.tolist()], dtype=np.bytes_).take(
-            positions
-        )
-    low, high = int(values.min()), int(values.max())
-    if high - low < len(values):
-        return np.take(_digits(np.arange(low, high + 1), high), np.subtract(values, low))
-    return _digits(values, high)
+        table = np.array([repr(number).removesuffix(".0") for number in numbers.tolist()], dtype=np.bytes_)
+    else:
+        low, high = int(values.min()), int(values.max())
+        if high - low >= len(values):
+            return _digits(values, high)
+        table, positions = _digits(np.arange(low, high + 1), high), values - low
+    return table.take(positions)
 
 
 def _distinct_numbers(values: Floats) -> tuple[Floats, Indices]:

@@ -1,0 +1,105 @@
+"""What users' programs rely on. Entries may be added here, and never changed or removed."""
+
+import inspect
+from dataclasses import fields
+
+import click
+import pytest
+
+import sdpconv
+from sdpconv.cli import commands
+from tests.support import FIXTURES
+
+SIGNATURES = {
+    "read": "path, *, format=None, weights=None, random_weights=None, max_input_bytes=1000000000, "
+    "max_variables=10000000",
+    "find_face": "problem, method='affine', *, time_limit=None, max_fill=None",
+    "face_from_equations": "problem, A, b, *, max_fill=None",
+    "relax": "problem, face=None, relaxation='shor', *, presolve=True, max_nonzeros=100000000",
+    "write": "sdp, path, *, format=None, form='auto', map=True, max_nonzeros=100000000",
+    "solve": "source, solver='cvxopt', *, time_limit=None",
+    "recover": "path, solution",
+    "convert": "source, output, *, relax='shor', fr='none', form='auto', presolve=True, verify=False, map=True, "
+    "from_format=None, to_format=None, weights=None, random_weights=None, time_limit=None, max_fill=None, "
+    "max_nonzeros=100000000",
+    "Problem": "c, A=None, *, row_lower=-inf, row_upper=inf, lower=0.0, upper=inf, binary=False, Q=None, constant=0.0, "
+    "sense='min', quadratic_rows=(), names=None, warnings=(), source=None",
+    "QuadraticRow": "Q, a=None, *, lower=-inf, upper=inf",
+}
+INFO_KEYS = (
+    "status reason input variables binaries rows sense fr fr_complete original_order order slater warnings seconds"
+)
+CONVERT_KEYS = f"{INFO_KEYS} output map relax form constraints nonzeros sign checks"
+SOLVE_KEYS = "status reason solver sense bound x residuals warnings seconds"
+ATTRIBUTES = {
+    "Problem": "c A row_lower row_upper lower upper binary Q constant sense quadratic_rows names warnings source "
+    "variables binaries rows objective violation",
+    "QuadraticRow": "Q a lower upper",
+    "Face": "V kept method complete warnings points max_fill time_limit order original_order slater",
+    "Sdp": "objective equalities inequalities problem face relaxation presolved order",
+    "Written": "output map form constraints nonzeros sign warnings",
+    "Report": CONVERT_KEYS,
+    "Check": "name outcome residual detail",
+    "Solution": f"{SOLVE_KEYS} R",
+}
+EXIT_CODES = {
+    "SdpconvError": 1,
+    "OutputError": 1,
+    "SolverError": 1,
+    "MissingDependencyError": 1,
+    "InputError": 2,
+    "InfeasibleError": 3,
+    "LimitError": 4,
+}
+READING_FLAGS = "--from --weights --random-weights --max-input-bytes --max-variables"
+INFO_FLAGS = f"{READING_FLAGS} --json --fr --affine-fr --time-limit --max-fill"
+WRITING_FLAGS = "-o --output --to --relax --form --presolve --no-presolve --map --no-map --max-nonzeros"
+CONVERT_FLAGS = f"{INFO_FLAGS} {WRITING_FLAGS} --verify --plot"
+FLAGS = {
+    "info": INFO_FLAGS,
+    "convert": CONVERT_FLAGS,
+    "batch": f"{CONVERT_FLAGS} --screen -j --jobs --scheduler --instance-timeout --instance-memory",
+    "solve": "--solver --time-limit --save --from --json",
+    "recover": "--save --from --json",
+}
+
+
+def test_names():
+    assert set(sdpconv.__all__) == {*SIGNATURES, *ATTRIBUTES, *EXIT_CODES, "__version__"} == set(dir(sdpconv))
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_arguments(name):
+    parameters = inspect.signature(getattr(sdpconv, name)).parameters.values()
+    bare = inspect.Signature([parameter.replace(annotation=parameter.empty) for parameter in parameters])
+    assert str(bare) == f"({SIGNATURES[name]})"
+
+
+@pytest.mark.parametrize("name", ATTRIBUTES)
+def test_attributes(name):
+    kind = getattr(sdpconv, name)
+    public = {field.name for field in fields(kind)} | {member for member in vars(kind) if not member.startswith("_")}
+    assert public == set(ATTRIBUTES[name].split())
+
+
+def test_exit_codes():
+    assert {name: getattr(sdpconv, name).exit_code for name in EXIT_CODES} == EXIT_CODES
+    assert all(issubclass(getattr(sdpconv, name), sdpconv.SdpconvError) for name in EXIT_CODES)
+
+
+@pytest.mark.parametrize("name", FLAGS)
+def test_flags(name):
+    options = [item for item in commands.get_command(None, name).params if isinstance(item, click.Option)]
+    assert {flag for option in options for flag in option.opts + option.secondary_opts} == set(FLAGS[name].split())
+
+
+def test_json_keys(command):
+    def keys(*arguments):
+        return set(command(*arguments, "--json").objects[0])
+
+    model = FIXTURES / "assignment.lp"
+    assert keys("info", model) == {*INFO_KEYS.split(), "methods"}
+    assert keys(model, "-o", "out.cbf", "--affine-fr") == set(CONVERT_KEYS.split())
+    assert keys("solve", "out.cbf") == set(SOLVE_KEYS.split())
+    archive_keys = "format_version sdpconv_version input_sha256 options exit_code outputs resumed"
+    assert keys("batch", model, "-o", "archive", "--screen") == set(f"{CONVERT_KEYS} {archive_keys}".split())

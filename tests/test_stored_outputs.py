@@ -1,0 +1,45 @@
+"""What users stored with an earlier version still opens. The fixtures are never regenerated."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from sdpconv import solve
+from tests.support import FIXTURES, need_module
+
+STORED = FIXTURES / "stored" / "1"
+TAKE_THE_PAINT = {"books": 0, "tools": 0, "paint": 1, "piano": 0}
+ANSWERS = {
+    "files/primal.dat-s": (47.2741, None),
+    "files/dual.cbf.gz": (60, None),
+    "files/dual.dat-s.bz2": (15, TAKE_THE_PAINT),
+    "files/exact.jtask": (15, TAKE_THE_PAINT),
+    "files/exact.ptf": (15, TAKE_THE_PAINT),
+    "files/exact.task.xz": (15, TAKE_THE_PAINT),
+    "archive/shifts.cbf": (16, None),
+}
+
+
+@pytest.mark.parametrize("name", ANSWERS)
+def test_files_and_their_maps(name):
+    if ".ptf" in name or ".task" in name:
+        need_module("mosek")
+    solution, (bound, x) = solve(STORED / name), ANSWERS[name]
+    assert solution.bound == pytest.approx(bound, abs=1e-3)
+    assert solution.x and (x is None or solution.x == pytest.approx(x, abs=1e-4))
+
+
+def test_an_archive_keeps_its_entries_when_more_is_added(command):
+    shutil.copytree(STORED / "archive", "archive")
+
+    def entries():
+        return [json.loads(line) for line in Path("archive/manifest.jsonl").read_text().splitlines()]
+
+    before = entries()
+    assert command("batch", FIXTURES / "assignment.lp", "-o", "archive", "--to", "cbf", "--affine-fr").code == 0
+    added, *kept = entries()
+    assert added["input"] == "assignment.lp"
+    assert all(old.items() <= new.items() for old, new in zip(before, kept, strict=True))
+    assert "shifts.cbf.map.json" in Path("archive/SHA256SUMS").read_text()
