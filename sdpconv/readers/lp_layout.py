@@ -44,6 +44,7 @@ _HEADING = re.compile(
     + "|".join(f"(?P<{kind}>{spelling})" for kind, spelling in _SPELLINGS.items())
     + r")(?=[\s:])"
 )
+_ROWS_FOLLOW = re.compile(rf"\s*\n[ \t]*+(?i:{_SPELLINGS['rows']})[ \t]*+\n")
 
 
 @dataclass(frozen=True)
@@ -112,14 +113,18 @@ def _is_heading(heading: re.Match[str], above: Section, variables: Container[str
     text, kind = heading.string, str(heading.lastgroup)
     word, rest = heading[kind], text[heading.end() : text.index("\n", heading.end())].strip()
     indented = len(heading[1]) > above.indent
-    if len(word.split()) > 1 or (kind == "rows" and above.kind in ("min", "max") and not indented):
+    if len(word.split()) > 1:
+        return True
+    if above.kind in ("min", "max") and _ROWS_FOLLOW.match(text, heading.end()):
+        return False  # the objective ends with a variable of this name
+    if kind == "rows" and above.kind in ("min", "max") and not indented:
         return True
     if rest == ":" and not indented and kind in ("bounds", "binary", "general"):
         raise above.fault(heading.end(), f"'{word}:' may be a heading or a row's name", "Drop the colon, or indent it.")
     if _reads_on_as_name(rest, kind, indented, above):
         return False
     if word not in variables:
-        return not (indented and _is_inside_row(heading, above))
+        return not (indented and (kind == above.kind == "rows" or _is_inside_row(heading, above)))
     if indented or kind in ("min", "max", "rows"):
         return False
     if kind == "end":

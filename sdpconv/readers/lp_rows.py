@@ -39,7 +39,7 @@ def objective(items: Items) -> tuple[Indices, Floats, Products | None, float]:
     _check_terms(items, np.arange(len(fits)) == 0, in_objective=True)
     items.require(np.isfinite(items.value), "'{}' is not finite", "Write a finite number.")
     constant, linear, quadratic = _degrees(items)
-    products = Products(items.first[quadratic], items.second[quadratic], items.value[quadratic] / 2)
+    products = Products(items.first[quadratic], items.second[quadratic], items.value[quadratic])
     total = float(items.value[constant].sum())
     return items.first[linear], items.value[linear], products if quadratic.any() else None, total
 
@@ -138,7 +138,7 @@ def _break(items: Items, breaks: list[int], constant: Mask, opens_range: bool) -
 
 
 def _check_terms(items: Items, starts_row: Mask, in_objective: bool) -> None:
-    """Check signs, numbers and brackets, and fold the brackets' signs into their terms."""
+    """Check signs, numbers and brackets, and fold the brackets' signs and halves into their terms."""
     follows_term = np.append(False, np.isin(items.kind[:-1], (TERM, CLOSE, HALVE)))[: len(starts_row)] & ~starts_row
     unsigned = np.flatnonzero(follows_term & (items.kind <= OPEN) & ~items.signed)
     items.require(~np.isnan(items.value), "'{}' is not a number", "Write a number in its place.")
@@ -172,21 +172,21 @@ def _brackets(items: Items, in_objective: bool) -> tuple[Indices, Indices]:
     if in_objective:
         remedy = "Solvers disagree on what that means. Write ]/2, and double the terms if they are not to be halved."
         items.require(items.kind[closes] == HALVE, "the objective's bracket has no /2", remedy, closes)
-    else:
-        items.require(items.kind[closes] == CLOSE, "a row's bracket takes no /2", "Halve the terms instead.", closes)
     return opens, closes
 
 
 def _fold_brackets(items: Items, starts_row: Mask, opens: Indices, closes: Indices) -> None:
     steps = np.zeros(len(items.kind), np.int8)
-    steps[opens + 1] += items.value[opens].astype(np.int8)
-    steps[closes] -= items.value[opens].astype(np.int8)
-    sign = np.cumsum(steps, dtype=np.int8)
+    factors = (items.value[opens] * np.where(items.kind[closes] == HALVE, 1, 2)).astype(np.int8)
+    steps[opens + 1] += factors
+    steps[closes] -= factors
+    halves = np.cumsum(steps, dtype=np.int8)  # each item's factor, in halves; 0 outside brackets
+    inside = halves != 0
     quadratic = items.second != NONE
-    items.require(~quadratic | (sign != 0), "the product '{}' stands outside brackets", _BRACKET_REMEDY)
+    items.require(~quadratic | inside, "the product '{}' stands outside brackets", _BRACKET_REMEDY)
     fits = (quadratic | (items.kind == JOINED)) & ~starts_row
-    items.require((sign == 0) | fits, "'{}' cannot stand inside brackets", _BRACKET_REMEDY)
-    items.value[sign < 0] *= -1
+    items.require(~inside | fits, "'{}' cannot stand inside brackets", _BRACKET_REMEDY)
+    items.value[inside] *= halves[inside] / 2
 
 
 def _comparisons_by_row(items: Items, starts: Indices, comparisons: Indices, row: Indices) -> tuple[Indices, Indices]:

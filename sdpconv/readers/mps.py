@@ -57,13 +57,15 @@ def _parse_sections(document: Document, sections: list[Section]) -> Draft:
 
 
 def _opening_comments(model: Model, sections: list[Section], draft: Draft) -> None:
-    """Two writers leave marks there that bear on the objective."""
+    """Some writers leave marks there that bear on the model."""
     comments = "".join(part.text[part.start : part.stop] for part in sections if part.keyword in ("", "NAME"))
     if model.sense is None and re.search(r"\n[ \t]*\*[ \t]*SENSE[ \t]*:[ \t]*Max", comments, re.IGNORECASE):
         draft.sense = "max"
         model.document.warn("maximising, as PuLP's *SENSE:Maximize comment says; solvers ignore it and would minimise")
     if draft.constant and re.search(r"\n\* Non-zeros: .*\n\* Format: ", comments):
         model.document.warn(f"the objective's constant is read as {draft.constant:g}, but GLPK means the opposite sign")
+    if "\n* Written by MOSEK" in comments and any(part.keyword == "QCMATRIX" for part in sections):
+        model.document.warn("QCMATRIX is read as x'Qx, but MOSEK may mean half of that; have it write its default MPS")
 
 
 def _lines(model: Model, section: Section, fields: int) -> Iterator[Lines]:
@@ -218,7 +220,7 @@ def _quadratic(model: Model, section: Section) -> None:
         cause = f"{section.keyword} names the unknown row '{section.argument}'"
         raise model.document.fault(section.line, cause, "Name a row of the ROWS section on this line.")
     entries = model.quadratic_section(section)
-    for lines in _lines(model, section, 3):
+    for lines in layout.data_lines(model.document, section, model.columns, 3):
         lines.require_shape((lines.counts == 3) | (lines.counts == 5), "two columns and a value")
         first, pairs = np.repeat(lines.look_up(0, model.columns, "column"), lines.counts >> 1), lines.pairs(1)
         entries.add(first, pairs.look_up(0, model.columns, "column"), pairs.values(1, finite=True), pairs.numbers)

@@ -32,6 +32,7 @@ _HEADING = re.compile(
     rf"\n([ \t]*+)(?=[A-Za-z]{{3,10}}+\s)(?i:({'|'.join(sorted(_KEYWORDS))}))(?!\S)(.*)",
     re.ASCII,
 )
+_COMMENT_LINE = re.compile(r"\n[ \t]*+(\*++|\$)(?!\S)[ \t]*+(\S*+).*")
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Section:
 
     def words(self) -> list[str]:
         """The argument and the lines below, for sections of a word or two."""
-        return [*self.argument.split(), *re.sub(r"\n[ \t]*+\*.*", "", self.text[self.start : self.stop]).split()]
+        return re.sub(r"\n[ \t]*+\*.*|[ \t]\$[ \t].*", "", self.argument + self.text[self.start : self.stop]).split()
 
 
 @dataclass(frozen=True)
@@ -138,7 +139,8 @@ def _headings(text: str) -> Iterator[re.Match[str]]:
     for heading in _HEADING.finditer(text):
         indent, keyword, argument = len(heading[1]), heading[2].upper(), heading[3].strip()
         margin = indent if margin is None else margin
-        if argument and in_data and (indent > margin or keyword in _ALONE or keyword == "NAME"):
+        takes_it = argument.isdigit() if keyword == "LAZYCONS" else keyword not in _ALONE and keyword != "NAME"
+        if argument and in_data and (indent > margin or not takes_it):
             continue
         in_data = in_data or keyword == "ROWS"
         yield heading
@@ -152,16 +154,19 @@ def _check_trailer(document: Document, trailer: Section, heading: re.Match[str] 
         document.warn(f"the text after ENDATA on line {trailer.line} is ignored")
 
 
-def data_lines(document: Document, section: Section, rows: Numbering, fields: int) -> Iterator[Lines]:
-    """A section's lines in blocks, without comments. A line has at least `fields` words before any $ comment."""
-    line, dollar_rows = section.line, None
+def data_lines(document: Document, section: Section, names: Numbering, fields: int) -> Iterator[Lines]:
+    """A section's lines in blocks, without comments.
+
+    The lines give values to `names`, and have at least `fields` words before any $ comment.
+    """
+    line, dollar_names = section.line, None
     for start, stop in blocks(section.text, section.start, section.stop):
         block = section.text[start:stop]
-        if "*" in block:
-            block = _without_star_comments(block, rows)
-        if "$" in block:
-            dollar_rows = any(row.startswith("$") for row in rows) if dollar_rows is None else dollar_rows
-            block = _without_dollar_comments(block, fields, dollar_rows)
+        if "*" in block or "$" in block:
+            block = _without_comment_lines(block, names)
+        if "$" in block and "$" not in names:
+            dollar_names = any(name.startswith("$") for name in names) if dollar_names is None else dollar_names
+            block = _without_dollar_comments(block, fields, dollar_names)
         codes = np.frombuffer(block.encode(), np.uint8)
         newlines = np.flatnonzero(codes == ord("\n"))
         gaps = codes <= ord(" ")
@@ -175,15 +180,18 @@ def data_lines(document: Document, section: Section, rows: Numbering, fields: in
         line += len(newlines)
 
 
-def _without_star_comments(block: str, rows: Numbering) -> str:
-    """Names may hold stars, so an indented line is a comment only if it begins with bare stars and no row follows."""
-    block = re.sub(r"\n\*.*", "\n", block)
-    return re.sub(r"\n[ \t]++\*++(?!\S)[ \t]*+(\S*+).*", lambda line: line[0] if line[1] in rows else "\n", block)
+def _without_comment_lines(block: str, names: Numbering) -> str:
+    """A star in the first column always begins a comment. Indented stars, or a $, do so unless they serve as a name."""
+
+    def kept(line: re.Match[str]) -> str:
+        return line[0] if line[1] in names or line[2] in names or line[2].upper() == "'MARKER'" else "\n"
+
+    return _COMMENT_LINE.sub(kept, re.sub(r"\n\*.*", "\n", block))
 
 
-def _without_dollar_comments(block: str, fields: int, dollar_rows: bool) -> str:
-    """Where a row's name begins with $, only a lone $ begins a comment."""
-    opening = r"\$(?!\S)" if dollar_rows else r"\$"
+def _without_dollar_comments(block: str, fields: int, dollar_names: bool) -> str:
+    """Where a name begins with $, only a lone $ begins a comment."""
+    opening = r"\$(?!\S)" if dollar_names else r"\$"
     return re.sub(rf"(\n(?:[ \t]*+\S++){{{fields},}}?)[ \t]++{opening}.*", r"\1", block)
 
 
@@ -216,6 +224,8 @@ def _freed_lines(body: str, keyword: str) -> Iterator[str | None]:
             yield " " + _joined(line)
         elif "'MARKER'" in line.upper():
             yield " marker " + line[line.upper().index("'MARKER'") :]
+        elif keyword in ROW_SECTIONS and line[12:15] == "  $":
+            yield from _freed_lines(line[:12], keyword)
         elif (line[0] + line[3:4] + line[12:14] + line[22:24]).strip(" ") or "\t" in line:
             yield None
         elif keyword in ROW_SECTIONS:

@@ -211,8 +211,8 @@ def _products(model: Model, objective: int) -> dict[int, Products]:
         if row in products:
             cause = f"this {section.keyword} is a second quadratic section for the same row"
             raise model.document.fault(section.line, cause, "Merge the two.")
-        if section.keyword == ("QCMATRIX" if row == objective else "QSECTION"):
-            cause = f"solvers disagree on the scale of a {section.keyword} for row '{section.argument}'"
+        if section.keyword == "QCMATRIX" and row == objective:
+            cause = f"solvers disagree on the scale of a QCMATRIX for row '{section.argument}'"
             raise model.document.fault(section.line, cause, "Use QUADOBJ for the objective, and QCMATRIX for rows.")
         products[row] = _section_products(model, section, gathered.take())
     return products

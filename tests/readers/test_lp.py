@@ -83,6 +83,22 @@ def test_variable_names(load, name):
     assert problem.warnings == (f"integer variables that are not binary are relaxed to continuous: {name}",)
 
 
+@pytest.mark.parametrize("name", LIKE_KEYWORDS)
+@pytest.mark.parametrize("indent", ["", " "])
+def test_an_objective_that_is_one_variable(load, name, indent):
+    problem = load(f"Minimize\n{indent}{name}\nSubject To\n c: {name} >= 1\nEnd", "lp")
+    assert (problem.names, list(problem.c)) == ((name,), [1])
+
+
+def test_a_row_that_begins_with_st_on_a_line_of_its_own(load):
+    assert load("min\n x\nst\n x >= 1\n st\n + x >= 2\nend", "lp").A.toarray().tolist() == [[1, 0], [1, 1]]
+
+
+def test_a_halved_bracket_in_a_row_as_mosek_writes_it(load):
+    problem = load("min\n x + y\nst\n c: [ + 6 x ^ 2 ]/2 - [ 10 y * x ]/2 + [ y^2 ] <= 9\nend", "lp")
+    assert problem.quadratic_rows[0].Q.toarray().tolist() == [[3, -2.5], [-2.5, 1]]
+
+
 @pytest.mark.parametrize(
     ("text", "rows"),
     [
@@ -182,7 +198,7 @@ def test_likely_slips_get_a_warning(load, old, new, warning):
         ("Minimize", "Minimze", 1, "must begin with"),
         ("Minimize", "Minimize multi-objectives", 1, "multiple objectives"),
         ("Bounds", "Maximize\n x\nBounds", 5, "out of order"),
-        ("+ w\n", "+ 2\n gen\n", 4, "out of order"),
+        ("+ w\n", "+ 2\n gen\n x\n", 5, "out of order"),
         ("Subject To", "Constraints", 4, "cannot stand in the objective"),
         ("Bounds", "Limits", 6, "no sign"),
         ("Bounds", "Extra\n c: x <= 1\nBounds", 5, "'Extra' is an unknown section"),
@@ -194,7 +210,6 @@ def test_likely_slips_get_a_warning(load, old, new, warning):
         ("+ w\n", "+ [ x * y ]/4\n", 2, "cannot read '/4'"),
         ("+ w\n", "+ 2 [ x * y ]/2\n", 2, "no sign"),
         ("+ w\n", "+ inf\n", 2, "not finite"),
-        ("- w", "+ [ x * y ]/2", 4, "takes no /2"),
         ("- w", "+ x * y", 4, "outside brackets"),
         ("- w", "+ [ x^2 + y ]", 4, "inside brackets"),
         ("- w", "+ [ x^3 ]", 4, r"cannot read '\^3'"),

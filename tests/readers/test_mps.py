@@ -20,6 +20,12 @@ SAME_MODEL = {
     "row named RHS": changed(MPS, "cap", "RHS", "rhs", "RHS"),
     "row named as a section with an argument": changed(MPS, "rhs ", "", "cap", "OBJSENSE"),
     "row with a dollar": changed(MPS, "cap", "$cap*"),
+    "row named by a dollar": changed(MPS, "cap", "$"),
+    "row named by stars, with no set name": changed(MPS, "cap", "**", "rhs ", ""),
+    "marker named by a star": changed(MPS, "M1", "*"),
+    "dollar comment lines": changed(MPS, "COLUMNS\n", "COLUMNS\n              $ a note\n$\n"),
+    "comment after the sense": changed(MPS, "ROWS", "OBJSENSE\n MIN $ of cost\nROWS"),
+    "unindented set named LAZYCONS": changed(MPS, "    rhs", "LAZYCONS"),
     "row named MARKER": changed(MPS, "cap", "MARKER"),
     "numeric row": changed(MPS, "cap", "5", "rhs ", ""),
     "markers without quotes": changed(MPS, "'", ""),
@@ -149,6 +155,29 @@ def test_quadratic_objectives(load, section):
     assert problem.Q.toarray()[:2, :2].tolist() == [[2, 1.5], [1.5, 0]]
 
 
+@pytest.mark.parametrize("name", ["*", "$", "$w"])
+def test_quadratic_entries_that_look_like_comments(load, name):
+    text = changed(MPS, " w ", f" {name} ", "ENDATA", f"QUADOBJ\n {name} x 2\n y y 2 {name} 4\nENDATA")
+    assert load(text, "mps").Q.toarray()[3].tolist() == [1, 2, 0, 0]
+
+
+def test_qsection_of_a_row_is_halved_as_mosek_writes_it(load):
+    problem = load(changed(MPS, "ENDATA", "QSECTION cap\n x x 6\n y x 5\nENDATA"), "mps")
+    assert problem.quadratic_rows[0].Q.toarray()[:2, :2].tolist() == [[3, 2.5], [2.5, 0]]
+
+
+def test_qcmatrix_from_mosek_gets_a_warning(load):
+    text = changed(MPS, "ROWS", "* Written by MOSEK version 11.2.9\nROWS", "ENDATA", "QCMATRIX cap\n x x 6\nENDATA")
+    problem = load(text, "mps")
+    assert problem.quadratic_rows[0].Q.data == 6
+    assert "MOSEK may mean half" in problem.warnings[0]
+
+
+def test_fixed_layout_with_a_comment_after_a_row(load):
+    text = changed(SPACED, " L  MAX LOAD", " L  MAX LOAD  $ at most five kilograms")
+    assert_same(load(text, "mps"), load(SPACED, "mps"))
+
+
 def test_qcmatrix_with_one_triangle_is_read_as_it_stands(load):
     problem = load(changed(MPS, "ENDATA", "QCMATRIX cap\n x y 3\nENDATA"), "mps")
     assert problem.quadratic_rows[0].Q.toarray()[0, 1] == 1.5
@@ -201,7 +230,7 @@ def test_warnings_are_gathered(load):
         ("ENDATA", "QCMATRIX cap\n x x 1\n x x 1\n x x 1\nENDATA", 22, "duplicate QCMATRIX"),
         ("ENDATA", "QCMATRIX cup\n x x 1\nENDATA", 19, "unknown row 'cup'"),
         ("ENDATA", "QCMATRIX cost\n x x 1\nENDATA", 19, "scale"),
-        ("ENDATA", "QSECTION cap\n x x 1\nENDATA", 19, "scale"),
+        ("ENDATA", "QSECTION cap\n x y 1\n y x 1\nENDATA", 21, "both triangles"),
         ("ENDATA", "GENCONS\n MAX g\nENDATA", 19, "general constraints"),
         ("ENDATA", "ENDATA\nQUADOBJ\n x x 1\nENDATA", 20, "follows ENDATA"),
     ],
