@@ -1,6 +1,7 @@
 """Every error that the library raises on purpose, each with the command's exit code for it."""
 
 from collections.abc import Collection
+from numbers import Real
 
 
 class SdpconvError(Exception):
@@ -56,3 +57,14 @@ def printable(text: str, limit: int | None = None) -> str:
 def check_choice(label: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"unknown {label} {value!r}; choose from {', '.join(choices)}")
+
+
+def check_type(label: str, value: object, kind: type, source: str) -> None:
+    """`source` says where to get one."""
+    if not isinstance(value, kind):
+        raise InputError(f"{label} must be a {kind.__name__}, from {source}, not a {type(value).__name__}")
+
+
+def check_limit(label: str, value: object) -> None:
+    if value is not None and not (isinstance(value, Real) and float(value) >= 0):
+        raise InputError(f"{label} must be a number, 0 or more, not {value!r}")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from sdpconv.arrays import Floats, Indices, Sparse
+from sdpconv.problem import Problem
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -12,6 +13,8 @@ class Face:
     V: Sparse
     kept: Indices
     """The variables that R keeps, in ascending order."""
+    problem: Problem
+    """The face also serves any problem that differs from this one only in its objective."""
     method: str
     complete: bool = True
     """False when the method stopped early. The face is then valid, but may be larger than the method's best."""

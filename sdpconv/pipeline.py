@@ -65,6 +65,8 @@ def convert(
     time_limit: float | None = None,
     max_fill: int | None = None,
     max_nonzeros: int = MAX_NONZEROS,
+    max_input_bytes: int = MAX_INPUT_BYTES,
+    max_variables: int = MAX_VARIABLES,
 ) -> Report:
     """Read, reduce, relax and write, as the command does. `source` is a file or a Problem.
 
@@ -82,6 +84,8 @@ def convert(
         presolve=presolve,
         form=form,
         max_nonzeros=max_nonzeros,
+        max_input_bytes=max_input_bytes,
+        max_variables=max_variables,
         map=map,
         verify=verify,
     )

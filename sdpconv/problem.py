@@ -1,6 +1,6 @@
 """The optimisation problem that readers produce and every later stage consumes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -39,13 +39,15 @@ class QuadraticRow:
     upper: float
 
     def __init__(
-        self, Q: MatrixLike, a: MatrixLike | None = None, *, lower: float = -np.inf, upper: float = np.inf
+        self, Q: MatrixLike, a: MatrixLike | None = None, *, lower: float | None = None, upper: float | None = None
     ) -> None:
         quadratic = _symmetric("Q", Q)
         size = quadratic.shape[0]
         linear = sp.coo_array((1, size)) if a is None else _matrix("a", a, size)
         if linear.shape[0] != 1:
             raise InputError(f"a must be one row of {size} numbers, not of shape {linear.shape}")
+        if lower is None and upper is None:
+            raise InputError("a QuadraticRow needs lower, upper or both")
         low, high = _limits("a quadratic row's ", lower, upper, 1)
         _assign(self, Q=quadratic, a=linear, lower=float(low[0]), upper=float(high[0]))
 
@@ -55,8 +57,9 @@ class Problem:
     """Minimise or maximise constant + c'x + x'Qx subject to row_lower <= Ax <= row_upper, the quadratic rows,
     lower <= x <= upper, and x[j] in {0, 1} where binary[j].
 
-    Matrices may be dense or sparse, and a scalar stands for a whole vector. `binary` is one truth value for each
-    variable, or one for all; a binary's bounds are cut to [0, 1]. Limits of magnitude 1e20 or more are infinite.
+    Matrices may be dense or sparse, and a scalar stands for a whole vector of limits. `binary` is one truth value for each
+    variable, or one for all; a binary's bounds are cut to [0, 1]. Limits that are None, or of magnitude 1e20 or
+    more, are infinite. `warnings` and `source` are what `read` notes about a file.
     """
 
     c: Floats
@@ -79,10 +82,10 @@ class Problem:
         c: ArrayLike,
         A: MatrixLike | None = None,
         *,
-        row_lower: ArrayLike = -np.inf,
-        row_upper: ArrayLike = np.inf,
-        lower: ArrayLike = 0.0,
-        upper: ArrayLike = np.inf,
+        row_lower: ArrayLike | None = None,
+        row_upper: ArrayLike | None = None,
+        lower: ArrayLike | None = 0.0,
+        upper: ArrayLike | None = None,
         binary: ArrayLike = False,
         Q: MatrixLike | None = None,
         constant: float = 0.0,
@@ -96,6 +99,10 @@ class Problem:
         size = len(costs)
         matrix = sp.csr_array((0, size)) if A is None else _rows("A", A, size)
         quadratic = sp.coo_array((size, size)) if Q is None else _symmetric("Q", Q)
+        if matrix.shape[0] and row_lower is None and row_upper is None:
+            raise InputError("A needs row_lower, row_upper or both")
+        if not isinstance(quadratic_rows, Sequence) or not all(isinstance(row, QuadraticRow) for row in quadratic_rows):
+            raise InputError("quadratic_rows must be a list of QuadraticRow")
         if any(square.shape[0] != size for square in (quadratic, *(row.Q for row in quadratic_rows))):
             raise InputError(f"every Q must be {size} by {size}, as c has {size} entries")
         if sense not in ("min", "max"):
@@ -134,13 +141,13 @@ class Problem:
         """Linear and quadratic rows together."""
         return len(self.row_lower) + len(self.quadratic_rows)
 
-    def objective(self, x: ArrayLike) -> float:
-        point = _vector("x", x, self.variables)
+    def objective(self, x: ArrayLike | Mapping[str, float]) -> float:
+        point = self._point(x)
         return self.constant + float(self.c @ point) + _quadratic_value(self.Q, point)
 
-    def violation(self, x: ArrayLike) -> float:
+    def violation(self, x: ArrayLike | Mapping[str, float]) -> float:
         """How far x is from feasible: the worst row, bound or binary, relative to the size of its terms."""
-        point = _vector("x", x, self.variables)
+        point = self._point(x)
         size = np.abs(point)
         worst = [
             _excess(point, self.lower, self.upper, np.maximum(size, 1.0)),
@@ -153,8 +160,27 @@ class Problem:
             worst.append(_excess(np.array([value]), row.lower, row.upper, np.array([terms])))
         return max(worst)
 
+    def _point(self, x: ArrayLike | Mapping[str, float]) -> Floats:
+        if not isinstance(x, Mapping):
+            return _vector("x", x, self.variables)
+        if x.keys() != set(self.names):
+            raise InputError("x must have the names of the problem's variables")
+        return _vector("x", [x[name] for name in self.names], self.variables)
+
     def __repr__(self) -> str:
         return f"<Problem: {self.sense}, {self.variables} variables, {self.binaries} binary, {self.rows} rows>"
+
+
+def same_feasible_set(one: Problem, other: Problem) -> bool:
+    """Whether the two state the same constraints, whatever their objectives."""
+
+    def parts(problem: Problem) -> list[Any]:
+        arrays: list[Any] = [problem.row_lower, problem.row_upper, problem.lower, problem.upper, problem.binary]
+        for row in problem.quadratic_rows:
+            arrays += [row.lower, row.upper, row.a.col, row.a.data, row.Q.row, row.Q.col, row.Q.data]
+        return [problem.rows, problem.A.indptr, problem.A.indices, problem.A.data, *arrays]
+
+    return one is other or all(map(np.array_equal, parts(one), parts(other)))
 
 
 def _quadratic_value(Q: sp.coo_array, x: Floats) -> float:
@@ -172,17 +198,24 @@ def _assign(instance: object, **fields: object) -> None:
 
 def _vector(label: str, values: ArrayLike, size: int | None) -> Floats:
     try:
-        vector = np.array(values, dtype=np.float64)
+        dense: Any = values
+        vector: Floats = _real(dense.toarray().ravel() if sp.issparse(dense) else dense).copy()
     except (TypeError, ValueError) as error:
-        raise InputError(f"{label} must hold numbers: {error}") from None
+        raise InputError(f"{label} must hold real numbers: {error}") from None
     if vector.ndim == 0 and size is not None:
         vector = np.full(size, vector)
     if vector.ndim != 1 or size not in (None, len(vector)):
         wanted = "a vector" if size is None else f"one number or a vector of {size}"
         raise InputError(f"{label} must be {wanted}, not of shape {vector.shape}")
     if np.isnan(vector).any():
-        raise InputError(f"{label} holds NaN")
+        raise InputError(f"{label} holds NaN or None; write numpy.inf for no limit")
     return vector
+
+
+def _real(values: Any) -> Any:
+    if np.iscomplexobj(values):
+        raise TypeError("they are complex")
+    return values if sp.issparse(values) else np.asarray(values, dtype=np.float64)
 
 
 def _finite(label: str, values: Floats) -> Floats:
@@ -198,8 +231,9 @@ def _flags(label: str, values: ArrayLike, size: int) -> Mask:
     return flags.astype(bool)
 
 
-def _limits(prefix: str, lower: ArrayLike, upper: ArrayLike, size: int) -> tuple[Floats, Floats]:
-    low, high = _vector(f"{prefix}lower", lower, size), _vector(f"{prefix}upper", upper, size)
+def _limits(prefix: str, lower: ArrayLike | None, upper: ArrayLike | None, size: int) -> tuple[Floats, Floats]:
+    low = _vector(f"{prefix}lower", -np.inf if lower is None else lower, size)
+    high = _vector(f"{prefix}upper", np.inf if upper is None else upper, size)
     if (low >= INFINITE_BOUND).any() or (high <= -INFINITE_BOUND).any():
         raise InputError(f"{prefix}lower cannot be +infinity, nor {prefix}upper -infinity")
     low[low <= -INFINITE_BOUND] = -np.inf
@@ -209,11 +243,10 @@ def _limits(prefix: str, lower: ArrayLike, upper: ArrayLike, size: int) -> tuple
 
 def _converted(label: str, values: Any, layout: Any, columns: int | None) -> Any:
     try:
-        if not sp.issparse(values):
-            values = np.atleast_2d(np.asarray(values, dtype=np.float64))
-        matrix = layout(values.reshape(1, -1) if values.ndim == 1 else values, dtype=np.float64, copy=True)
+        values = _real(values)
+        matrix = layout(values.reshape(1, -1) if values.ndim < 2 else values, dtype=np.float64, copy=True)
     except (TypeError, ValueError) as error:
-        raise InputError(f"{label} must be a matrix of numbers: {error}") from None
+        raise InputError(f"{label} must be a matrix of real numbers: {error}") from None
     if matrix.ndim != 2 or columns not in (None, matrix.shape[1]):
         raise InputError(f"{label} must have one column for each variable, not shape {matrix.shape}")
     matrix.sum_duplicates()

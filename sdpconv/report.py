@@ -35,7 +35,7 @@ class Report:
     fr_complete: bool | None = None
     original_order: int | None = None
     order: int | None = None
-    slater: bool = False
+    slater: bool | None = None
     output: str | None = None
     map: str | None = None
     relax: str | None = None

@@ -23,7 +23,7 @@ def test_objective_and_violation():
     problem = Problem(
         [1, -1], [[1, 1]], row_lower=1, Q=[[0, 3], [0, 0]], constant=4, binary=[1, 0], quadratic_rows=[circle]
     )
-    assert problem.objective([1, 2]) == 4 + 1 - 2 + 6
+    assert problem.objective([1, 2]) == problem.objective({"x2": 2, "x1": 1}) == 4 + 1 - 2 + 6
     assert problem.violation([1, 2]) == 0
     assert [problem.violation(x) > 0.1 for x in ([0.5, 1], [0, 0], [1, 3], [2, 0])] == [True] * 4
 
@@ -34,15 +34,18 @@ def test_objective_and_violation():
         {"c": [1, np.nan]},
         {"c": [[1, 2]]},
         {"c": ["a", "b"]},
-        {"A": [[1, 2, 3]]},
-        {"A": [[1, np.inf]]},
+        {"A": [[1, 2, 3]], "row_lower": 0},
+        {"A": [[1, np.inf]], "row_lower": 0},
         {"A": [[1, 1]], "row_lower": [1, 2]},
         {"lower": np.inf},
         {"binary": [0, 2]},
         {"Q": np.eye(3)},
         {"sense": "maximize"},
         {"names": ["x", "x"]},
-        {"quadratic_rows": [QuadraticRow(np.eye(3))]},
+        {"quadratic_rows": [QuadraticRow(np.eye(3), upper=1)]},
+        {"quadratic_rows": QuadraticRow(np.eye(2), upper=1)},
+        {"A": [[1, 1]]},
+        {"c": [1j, 2]},
     ],
 )
 def test_bad_arrays_are_refused(arguments):

@@ -21,10 +21,10 @@ SIGNATURES = {
     "recover": "path, solution",
     "convert": "source, output, *, relax='shor', fr='none', form='auto', presolve=True, verify=False, map=True, "
     "from_format=None, to_format=None, weights=None, random_weights=None, time_limit=None, max_fill=None, "
-    "max_nonzeros=100000000",
-    "Problem": "c, A=None, *, row_lower=-inf, row_upper=inf, lower=0.0, upper=inf, binary=False, Q=None, constant=0.0, "
-    "sense='min', quadratic_rows=(), names=None, warnings=(), source=None",
-    "QuadraticRow": "Q, a=None, *, lower=-inf, upper=inf",
+    "max_nonzeros=100000000, max_input_bytes=1000000000, max_variables=10000000",
+    "Problem": "c, A=None, *, row_lower=None, row_upper=None, lower=0.0, upper=None, binary=False, Q=None, "
+    "constant=0.0, sense='min', quadratic_rows=(), names=None, warnings=(), source=None",
+    "QuadraticRow": "Q, a=None, *, lower=None, upper=None",
 }
 INFO_KEYS = (
     "status reason input variables binaries rows sense fr fr_complete original_order order slater warnings seconds"
@@ -35,7 +35,7 @@ ATTRIBUTES = {
     "Problem": "c A row_lower row_upper lower upper binary Q constant sense quadratic_rows names warnings source "
     "variables binaries rows objective violation",
     "QuadraticRow": "Q a lower upper",
-    "Face": "V kept method complete warnings points max_fill time_limit order original_order slater",
+    "Face": "V kept problem method complete warnings points max_fill time_limit order original_order slater",
     "Sdp": "objective equalities inequalities problem face relaxation presolved order",
     "Written": "output map form constraints nonzeros sign warnings",
     "Report": CONVERT_KEYS,

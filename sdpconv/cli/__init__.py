@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
+from pathlib import Path
 from typing import NoReturn
 
 import click
@@ -31,9 +32,22 @@ class _Commands(click.Group):
         return command
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if args[:1] == ["help"]:
+            args = [*args[1:2], "--help"]
         if args and args[0] not in (*_COMMANDS, "-h", "--help", "--version"):
+            _check_no_command_meant(ctx, args)
             args = ["convert", *args]
         return super().parse_args(ctx, args)
+
+
+def _check_no_command_meant(ctx: click.Context, args: list[str]) -> None:
+    """Catch a mistyped command, or flags before one, which would otherwise be taken for convert's input."""
+    word = next((word for word in args if word not in ("--json", "--affine-fr")), "")
+    if word.isalpha() and not Path(word).exists():
+        from difflib import get_close_matches
+
+        for command in get_close_matches(word, _COMMANDS, 1, 0.7):
+            raise click.UsageError(f"Did you mean 'sdpconv {command} ...'? The command comes first.", ctx)
 
 
 @click.group("sdpconv", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -51,7 +51,13 @@ class _Size(click.ParamType):  # type: ignore[type-arg,unused-ignore]
 @click.command(short_help="Archive a whole set of problems.")
 @click.argument("sources", metavar="IN...", nargs=-1, required=True)
 @click.option("-o", "--output", required=True, metavar="DIR", help="The archive's folder.")
-@click.option("--to", "to_formats", multiple=True, metavar="FORMAT", help="Such as cbf.gz or dat-s. May be repeated.")
+@click.option(
+    "--to",
+    "to_formats",
+    multiple=True,
+    metavar="FORMAT",
+    help="Such as cbf.gz or dat-s. Repeat it, or use commas, for several.",
+)
 @click.option("--screen", is_flag=True, help="Record the orders, and write no SDP.")
 @click.option("-j", "--jobs", type=click.IntRange(min=1), metavar="N", help="Inputs to work on at once.  [default: 1]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run the jobs on this Dask cluster.")

@@ -18,10 +18,21 @@ from sdpconv.problem import Problem
 from sdpconv.report import Check, Report
 from sdpconv.writers.formats import output_format
 
+_QUICK_ROWS = 5000
+"""With more, an interior-point solver takes minutes and gigabytes."""
+
 
 @click.command(short_help="Write one problem's relaxation (the default command).")
 @click.argument("source", metavar="IN")
-@click.option("-o", "--output", required=True, metavar="OUT", help="The file to write; - is standard output.")
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    required=True,
+    multiple=True,
+    metavar="OUT",
+    help="The file to write; - is standard output.",
+)
 @click.option("--to", "to_format", metavar="FORMAT", help="The output's format, if its suffix does not tell.")
 @click.option("--plot", metavar="FILE", help="Draw the sparsity of V and of the constraints, as .png or .svg.")
 @reduction_options
@@ -30,7 +41,7 @@ from sdpconv.writers.formats import output_format
 @json_option
 def convert(
     source: str,
-    output: str,
+    outputs: tuple[str, ...],
     to_format: str | None,
     plot: str | None,
     fr: tuple[str, ...],
@@ -49,6 +60,9 @@ def convert(
       sdpconv in.cnf --weights w.txt -o out.dat-s --relax rlt-dnn --fr probe
       zcat in.lp.gz | sdpconv - --from lp -o - --to cbf --affine-fr > out.cbf
     """
+    output, *others = outputs
+    if others:
+        raise click.UsageError("Give one -o. For several formats from one reduction, use batch and repeat --to.")
     run = Run(source, Options(fr=chosen_method(fr, affine_fr), **flags))
     results = sys.stderr if output in ("-", "/dev/stdout") else sys.stdout
     try:
@@ -84,7 +98,8 @@ def _summary(report: Report, problem: Problem, format_name: str) -> Iterator[tup
     yield "wrote", f"{name}: {report.relax}, {report.form} form, {sizes}"
     yield "bound", _bound_text(report, format_name)
     if report.map is not None and report.output is not None:
-        yield "next", f"sdpconv solve {shlex.quote(report.output)}"
+        is_large = (report.constraints or 0) > _QUICK_ROWS
+        yield "next", f"sdpconv solve {shlex.quote(report.output)}{' --solver scs' if is_large else ''}"
     if report.relax == "shor" and not problem.Q.nnz and not problem.quadratic_rows:
         yield "note", _linear_note(report)
     for check in report.checks:
@@ -94,7 +109,8 @@ def _summary(report: Report, problem: Problem, format_name: str) -> Iterator[tup
 def _bound_text(report: Report, format_name: str) -> str:
     side = "a lower bound on the minimum" if report.sense == "min" else "an upper bound on the maximum"
     if format_name == "dat-s":
-        return f"{'minus ' if report.sign == -1 else ''}the solver's value, max <F0, Y>, is {side}"
+        minus = "minus " if report.sign == -1 else ""
+        return f"{minus}the solver's value (SDPA's objValDual, CSDP's primal objective) is {side}"
     return f"the solver's optimal value is {side}"
 
 

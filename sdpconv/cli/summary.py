@@ -21,7 +21,7 @@ def order_text(report: Report) -> str:
 
 
 def remarks(report: Report) -> list[str]:
-    return ["incomplete"] * (report.fr_complete is False) + ["Slater's condition holds"] * report.slater
+    return ["incomplete"] * (report.fr_complete is False) + ["Slater's condition holds"] * bool(report.slater)
 
 
 def report_failure(report: Report, consequence: str = "") -> None:

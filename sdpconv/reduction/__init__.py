@@ -1,12 +1,13 @@
 """From a problem to a face. An equation enters a face only when it is proven."""
 
+import sys
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sdpconv.deadline import NEVER, Deadline
-from sdpconv.errors import InfeasibleError, InputError, check_choice
+from sdpconv.errors import InfeasibleError, InputError, check_choice, check_limit, check_type
 from sdpconv.face import Face
 from sdpconv.problem import MatrixLike, Problem
 from sdpconv.reduction import exact, linear, probe, sieve
@@ -34,11 +35,9 @@ def find_face(
     A variable whose expression in V would have more than `max_fill` terms is kept.
     """
     check_choice("method", method, METHODS)
-    if time_limit is not None and not time_limit >= 0:
-        raise InputError(f"the time limit must be 0 or more seconds, not {time_limit}")
-    _check_max_fill(max_fill)
-    finding = METHODS[method](Task(problem, Deadline.after(time_limit), max_fill))
-    return _face(finding, method, max_fill, time_limit)
+    check_limit("time_limit", time_limit)
+    task = _task(problem, Deadline.after(time_limit), max_fill)
+    return _face(task, METHODS[method](task), method, time_limit)
 
 
 def face_from_equations(problem: Problem, A: MatrixLike, b: ArrayLike, *, max_fill: int | None = None) -> Face:
@@ -46,30 +45,32 @@ def face_from_equations(problem: Problem, A: MatrixLike, b: ArrayLike, *, max_fi
 
     That is taken on trust: with a false equation the relaxation's value is not a bound.
     """
-    _check_max_fill(max_fill)
+    task = _task(problem, NEVER, max_fill)
     equations = Polyhedron.of(Problem(np.zeros(problem.variables), A, row_lower=b, row_upper=b)).equations()
     try:
-        solved = Task(problem, NEVER, max_fill).solve(equations)
+        solved = task.solve(equations)
     except InfeasibleError:
         raise InputError("the equations given for the face contradict each other") from None
-    return _face(Finding(solved), "given", max_fill, None)
+    return _face(task, Finding(solved), "given", None)
 
 
-def _check_max_fill(max_fill: int | None) -> None:
-    if max_fill is not None and max_fill < 0:
-        raise InputError(f"max_fill must be 0 or more, not {max_fill}")
+def _task(problem: Problem, deadline: Deadline, max_fill: int | None) -> Task:
+    check_type("problem", problem, Problem, "read or Problem")
+    check_limit("max_fill", max_fill)
+    return Task(problem, deadline, None if max_fill is None else int(min(max_fill, sys.maxsize)))
 
 
-def _face(finding: Finding, method: str, max_fill: int | None, time_limit: float | None) -> Face:
+def _face(task: Task, finding: Finding, method: str, time_limit: float | None) -> Face:
     doubt = finding.doubt or finding.solved.doubt
     warning = f"the {method} reduction is incomplete, because {doubt}; the face is valid, but a smaller one may exist"
     return Face(
         V=finding.solved.basis,
         kept=finding.solved.kept[1:] - 1,
+        problem=task.problem,
         method=method,
         complete=doubt is None,
         warnings=(warning,) if doubt else (),
         points=finding.points,
-        max_fill=max_fill,
-        time_limit=time_limit,
+        max_fill=task.max_fill,
+        time_limit=None if time_limit in (None, np.inf) else float(time_limit or 0),
     )

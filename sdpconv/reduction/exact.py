@@ -41,8 +41,8 @@ def exact(task: Task) -> Finding:
         progress.report("solving MIPs", 0, solved.order)
         points.append(_first_point(Search(problem, P, deadline)))
         while len(points) < solved.order:
-            progress.report("solving MIPs", len(points), solved.order)
             hyperplane = _hyperplane(np.array(points), solved.kept[1:] - 1, problem.binary)
+            progress.report("solving MIPs", len(points), solved.order)
             point = Search(problem, P, deadline).point_off(hyperplane)
             if point is not None:
                 points.append(point)

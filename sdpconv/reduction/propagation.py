@@ -99,5 +99,5 @@ def _tighten(G: Sparse, h: Floats, rows: Indices, lower: Floats, upper: Floats) 
 def _uncross(columns: Indices, lower: Floats, upper: Floats) -> None:
     crossed = columns[lower[columns] > upper[columns]]
     if (lower[crossed] - upper[crossed] > INFEASIBILITY * np.maximum(np.abs(upper[crossed]), 1.0)).any():
-        raise InfeasibleError("a variable's lower bound is above its upper bound")
+        raise InfeasibleError("the rows and bounds leave some variable no value")
     lower[crossed] = upper[crossed]

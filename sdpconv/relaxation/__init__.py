@@ -6,9 +6,9 @@ import scipy.sparse as sp
 from sdpconv import progress
 from sdpconv.affine import homogenised, largest_coefficients, unit_scales
 from sdpconv.arrays import Sparse, row_lengths, stack, triangle_size
-from sdpconv.errors import InputError, check_choice
+from sdpconv.errors import InputError, check_choice, check_limit, check_type
 from sdpconv.face import Face
-from sdpconv.problem import Problem
+from sdpconv.problem import Problem, same_feasible_set
 from sdpconv.reduction import find_face
 from sdpconv.relaxation import presolve as presolving
 from sdpconv.relaxation.constraints import RELAXATIONS, Block
@@ -33,11 +33,12 @@ def relax(
     when there could be more than `max_nonzeros` entries.
     """
     check_choice("relaxation", relaxation, RELAXATIONS)
+    check_type("problem", problem, Problem, "read or Problem")
+    check_limit("max_nonzeros", max_nonzeros)
     face = find_face(problem, "none") if face is None else face
-    if face.original_order != problem.variables + 1:
-        raise InputError(
-            f"the face is for {face.original_order - 1} variables, and the problem has {problem.variables}"
-        )
+    check_type("face", face, Face, "find_face or face_from_equations")
+    if not same_feasible_set(problem, face.problem):
+        raise InputError("the face was found for a problem with other constraints; call find_face on this one")
     progress.report("mapping the constraints")
     blocks = RELAXATIONS[relaxation](problem, face.V)
     objective = Quadratics.of([homogenised(problem.Q, sp.coo_array(problem.c[None, :]), problem.constant)], face.V)

@@ -14,6 +14,7 @@ import numpy as np
 from sdpconv.atomic import check_writable, output_errors, staged
 from sdpconv.compression import compressing
 from sdpconv.conic import ConicProgram, Form
+from sdpconv.errors import check_limit, check_type
 from sdpconv.relaxation.size import MAX_NONZEROS
 from sdpconv.relaxation.standard_form import row_counts, standard_form
 from sdpconv.sdp import Sdp
@@ -52,6 +53,8 @@ def write(
     `form` is 'primal', 'dual', or 'auto' for whichever has fewer rows. With `map`, PATH.map.json is written too.
     The path '-' is standard output, which gets no map.
     """
+    check_type("sdp", sdp, Sdp, "relax")
+    check_limit("max_nonzeros", max_nonzeros)
     check_output(os.fspath(path), format)
     return write_program(sdp, standard_form(sdp, form, max_nonzeros), os.fspath(path), format, map)
 

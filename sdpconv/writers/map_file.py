@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
-import numpy as np
-
 from sdpconv.conic import ConicProgram
 from sdpconv.sdp import Sdp
 from sdpconv.version import __version__
@@ -31,7 +29,7 @@ def encode(sdp: Sdp, program: ConicProgram, format_name: str, sign: int, content
             "fr": face.method,
             "presolve": sdp.presolved,
             "max_fill": face.max_fill,
-            "time_limit": None if face.time_limit == np.inf else face.time_limit,
+            "time_limit": face.time_limit,
         },
         "sense": problem.sense,
         "form": program.form,

@@ -14,7 +14,7 @@ from sdpconv.extras import import_extra
 
 
 def import_mosek() -> Any:
-    return import_extra("mosek", "mosek", "MOSEK's own formats and its solver")
+    return import_extra("mosek", "mosek", "using MOSEK's binary and text tasks, or its solver,")
 
 
 def encode(program: ConicProgram, suffix: str) -> Iterator[bytes]:

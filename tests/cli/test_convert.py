@@ -81,6 +81,7 @@ def test_an_input_is_never_the_output(command):
     [
         ([], "--output"),
         (["-o", "-"], "--to"),
+        (["-o", "a.cbf", "-o", "b.cbf"], "one -o"),
         (["-o", "out.sdp"], "dat-s"),
         (["-o", "out.cbf", "--fr", "probe", "--affine-fr"], "one reduction"),
         (["-o", "out.cbf", "--fr", "affin"], "affine"),
@@ -94,10 +95,18 @@ def test_bad_usage_exits_2(flags, named, command):
     assert done.code == 2 and named in done.err
 
 
+@pytest.mark.parametrize(
+    ("words", "meant"), [(["slove"], "solve"), (["inof"], "info"), (["--affine-fr", "info"], "info")]
+)
+def test_a_mistyped_command_gets_a_suggestion(words, meant, command):
+    done = command(*words, SHIFTS)
+    assert done.code == 2 and f"Did you mean 'sdpconv {meant}" in done.err
+
+
 def test_help_and_version(command):
     assert command("--version").out == f"sdpconv {__version__}\n"
-    for command in ([], ["convert"], ["info"], ["solve"], ["recover"], ["batch"]):
-        done = command(*command, "--help")
+    for words in ([], ["convert"], ["info"], ["solve"], ["recover"], ["batch"]):
+        done = command(*words, "--help")
         assert done.code == 0 and "Example" in done.out
 
 

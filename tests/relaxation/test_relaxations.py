@@ -10,7 +10,6 @@ from sdpconv import (
     LimitError,
     Problem,
     QuadraticRow,
-    face_from_equations,
     find_face,
     read,
     relax,
@@ -18,7 +17,7 @@ from sdpconv import (
 from sdpconv.reduction import METHODS
 from sdpconv.relaxation import RELAXATIONS, products
 from sdpconv.relaxation.standard_form import standard_form
-from tests.small_problems import feasible_points, random_problem, seeds, with_scaled_rows
+from tests.small_problems import changed, feasible_points, random_problem, seeds, with_scaled_rows
 from tests.support import FIXTURES, need_data
 
 relaxations = st.sampled_from(list(RELAXATIONS))
@@ -168,9 +167,20 @@ def test_a_huge_relaxation_is_refused_before_it_is_built_and_max_fill_helps():
         standard_form(sdp, "dual")
 
 
-def test_a_face_of_another_problem_is_refused():
-    with pytest.raises(InputError, match="2 variables"):
-        relax(Problem([1, 2, 3]), face_from_equations(Problem([1, 2]), [[1, 1]], [1]))
+def test_a_face_serves_another_objective_but_not_other_constraints():
+    problem = Problem([1, 2], [[1, 1]], row_lower=1, row_upper=1)
+    face = find_face(problem)
+    assert relax(changed(problem, c=[5, 0]), face).order == 2
+    for other in (changed(problem, row_lower=0), changed(problem, A=[[1, 2]]), Problem([1, 2, 3])):
+        with pytest.raises(InputError, match="other constraints"):
+            relax(other, face)
+
+
+def test_arguments_of_the_wrong_type_are_named():
+    problem = Problem([1])
+    for call in (lambda: relax(problem, "dnn"), lambda: relax(find_face(problem)), lambda: find_face("in.lp")):
+        with pytest.raises(InputError, match="must be a"):
+            call()
 
 
 def test_presolve_brings_the_papers_parity_relaxation_under_a_thousand_rows():
