@@ -13,6 +13,7 @@ from benchmarks.instances import folder_parser, listed
 from sdpconv import Problem, Sdp, find_face, read, relax
 from sdpconv.relaxation.constraints import shor
 from sdpconv.relaxation.standard_form import standard_form
+from sdpconv.tracked import Tracked
 from sdpconv.writers import write_program
 from sdpconv.writers.mosek_api import fill_task, import_mosek
 
@@ -48,7 +49,8 @@ def speed_row(name: str, sdp: Sdp, path: Path) -> list[object]:
 
 def fill_row(path: Path, reference: int) -> list[object]:
     problem = read(path)
-    blocks = shor(problem, find_face(problem).V)
+    face = find_face(problem)
+    blocks = shor(problem, Tracked(face.V, face.terms))
     entries = sum(block.size() for block in blocks.equalities + blocks.inequalities)
     return [path.name.partition(".")[0], reference, entries, entries / reference]
 

@@ -11,9 +11,7 @@ from sdpconv.arrays import (
     Indices,
     Mask,
     Sparse,
-    chunks,
     distinct,
-    entry_rows,
     index_type,
     keep_entries,
     pointers,
@@ -21,13 +19,10 @@ from sdpconv.arrays import (
     row_lengths,
     row_maxima,
     scale_rows,
-    stack,
     with_values,
 )
 from sdpconv.problem import Problem
-from sdpconv.tolerances import CANCELLATION, INFEASIBILITY, NOISE
-
-_CHUNK = 1_000_000
+from sdpconv.tolerances import CANCELLATION
 
 
 def affine_forms(matrix: Sparse, constants: Floats) -> Sparse:
@@ -102,29 +97,6 @@ def substitute(forms: Sparse, basis: Sparse) -> Sparse:
     keep = np.ones(product.nnz, dtype=bool)
     keep[suspects] = np.abs(product.data[suspects]) > CANCELLATION * terms[local_rows, product.indices[suspects]]
     return keep_entries(product, keep)
-
-
-def restrict(forms: Sparse, basis: Sparse) -> Sparse:
-    """Constraints on the span of `basis`, with sorted indices. A form left constant is zero, or clearly not zero."""
-    coefficients, reach = largest_coefficients(basis), np.maximum(row_maxima(basis), 1.0)
-    parts = [sp.csr_array((0, basis.shape[1]))]
-    for rows in chunks(row_lengths(forms), max(_CHUNK, basis.nnz)):
-        part = forms[rows]
-        sizes = with_values(part, np.abs(part.data))
-        parts.append(settle(substitute(part, basis), sizes @ coefficients, sizes @ reach))
-        parts[-1].sort_indices()
-    return stack(parts)
-
-
-def settle(forms: Sparse, coefficient_terms: Floats, all_terms: Floats) -> Sparse:
-    """Empty each form whose coefficients are only noise, unless it is exactly a constant that is clearly not zero.
-
-    Such a form must never become a constraint: scaled up, its noise would cut off feasible points.
-    """
-    largest = largest_coefficients(forms)
-    clear_constant = (largest == 0) & (np.abs(constants_of(forms)) > INFEASIBILITY * all_terms)
-    noise = (largest <= NOISE * coefficient_terms) & ~clear_constant
-    return keep_entries(forms, ~noise[entry_rows(forms)]) if noise.any() else forms
 
 
 def used_columns(blocks: list[Sparse]) -> Indices:

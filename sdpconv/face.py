@@ -11,6 +11,8 @@ class Face:
     """A sparse V with [1; x] = V [1; x[kept]] for every feasible x, so that Y = V R V'."""
 
     V: Sparse
+    terms: Floats
+    """For each row of V, the size of what was summed into its coefficients and its constant: its error's scale."""
     kept: Indices
     """The variables that R keeps, in ascending order."""
     problem: Problem

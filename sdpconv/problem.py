@@ -57,9 +57,9 @@ class Problem:
     """Minimise or maximise constant + c'x + x'Qx subject to row_lower <= Ax <= row_upper, the quadratic rows,
     lower <= x <= upper, and x[j] in {0, 1} where binary[j].
 
-    Matrices may be dense or sparse, and a scalar stands for a whole vector of limits. `binary` is one truth value for each
-    variable, or one for all; a binary's bounds are cut to [0, 1]. Limits that are None, or of magnitude 1e20 or
-    more, are infinite. `warnings` and `source` are what `read` notes about a file.
+    Matrices may be dense or sparse, and a scalar stands for a whole vector of limits. Limits that are None, or of
+    magnitude 1e20 or more, are infinite. `binary` is one truth value for each variable, or one for all; a binary's
+    bounds are cut to [0, 1]. `warnings` and `source` are what `read` notes about a file.
     """
 
     c: Floats

@@ -1,4 +1,4 @@
-"""Every numerical tolerance. All are relative, so scaling a row changes no decision."""
+"""Every numerical tolerance. Each is relative to the terms or to a scaled row, so scaling a row changes no decision."""
 
 # Reading
 
@@ -16,6 +16,9 @@ CANCELLATION = 1e-12
 NOISE = 1e-9
 """A whole row this small, relative to everything that went into it, is a combination of other rows."""
 
+LOST_DIGITS = 1e-4
+"""An inequality this small, relative to everything that went into it, is weakened by its possible error."""
+
 INFEASIBILITY = 1e-6
 """A constraint must be violated by this much, relative to its terms, to prove infeasibility."""
 
@@ -30,6 +33,9 @@ PIVOT = 0.1
 PRIVATE_ENTRY = 1e-5
 """An entry this large, relative to its row, in a column that no other row has, shows the row to be independent."""
 
+WELL_CONDITIONED = 1e7
+"""The dual form comes with a warning when its elimination magnifies rounding errors by more than this."""
+
 # The affine hull
 
 FIXING = 1e-9
@@ -42,7 +48,7 @@ CERTIFICATE = 1e-9
 """The most slack that an inequality's multipliers may leave room for, if they are to prove it an equality."""
 
 UNBALANCED_REACH = 1e6
-"""If the multipliers leave more than noise in a column, its variable is taken to get this large."""
+"""More than rounding error left in a column by the multipliers counts this many times: its variable may be large."""
 
 # Faces from integrality
 
@@ -58,7 +64,7 @@ ON_HYPERPLANE = 1e-10
 # Writing
 
 MOSEK_DROPS = 1e-12
-"""MOSEK silently ignores coefficients of this magnitude or less. The one absolute tolerance: it is MOSEK's."""
+"""MOSEK silently ignores coefficients of this magnitude or less."""
 
 # Solving
 

@@ -64,7 +64,8 @@ def _face(task: Task, finding: Finding, method: str, time_limit: float | None) -
     doubt = finding.doubt or finding.solved.doubt
     warning = f"the {method} reduction is incomplete, because {doubt}; the face is valid, but a smaller one may exist"
     return Face(
-        V=finding.solved.basis,
+        V=finding.solved.basis.forms,
+        terms=finding.solved.basis.terms,
         kept=finding.solved.kept[1:] - 1,
         problem=task.problem,
         method=method,

@@ -25,7 +25,7 @@ from sdpconv.arrays import (
 from sdpconv.reduction.implications import Implications
 from sdpconv.tolerances import CANCELLATION, INFEASIBILITY
 
-_MOST_FIXINGS = 5_000_000
+_MOST_FIXINGS = 2_000_000
 
 
 @dataclass

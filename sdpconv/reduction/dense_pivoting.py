@@ -7,14 +7,25 @@ from sdpconv import progress
 from sdpconv.affine import on_columns, used_columns
 from sdpconv.arrays import Floats, Indices
 from sdpconv.deadline import Deadline
-from sdpconv.reduction.pivots import Active, Level, Preferences, check_consistent
+from sdpconv.reduction.pivots import (
+    OTHER_USE_COST,
+    SIZE_BONUS,
+    Active,
+    Level,
+    Preferences,
+    check_consistent,
+    fresh_noise,
+    noise_terms,
+)
 from sdpconv.tolerances import CANCELLATION, NOISE, PIVOT
 
 
-def eliminate_core(active: Active, preferences: Preferences, deadline: Deadline) -> tuple[Level, bool]:
+def eliminate_core(
+    active: Active, preferences: Preferences, deadline: Deadline, random: np.random.Generator
+) -> tuple[Level, bool]:
     """All pivots as one level, and whether the deadline let them finish."""
     columns = used_columns([active.equations])
-    tableau = _Tableau(on_columns(active.equations, columns).toarray(), active.history.copy())
+    tableau = _Tableau(on_columns(active.equations, columns).toarray(), active.noise.copy(), random)
     tier, uses = preferences.tier[columns], preferences.uses[columns]
     pivot_of = np.zeros(len(active.rows), dtype=np.int64)
     for done in range(len(pivot_of)):
@@ -31,13 +42,15 @@ def eliminate_core(active: Active, preferences: Preferences, deadline: Deadline)
     solved = sp.csr_array(tableau.values)[rows]
     shape = (len(rows), active.equations.shape[1])
     expressions = sp.csr_array((-solved.data, columns[solved.indices].astype(np.int32), solved.indptr), shape=shape)
-    return Level(active.rows[rows], columns[pivot_of[rows]], expressions), not tableau.waiting.any()
+    return Level(
+        active.rows[rows], columns[pivot_of[rows]], expressions, -tableau.noise[rows]
+    ), not tableau.waiting.any()
 
 
 class _Tableau:
-    def __init__(self, values: Floats, history: Floats) -> None:
+    def __init__(self, values: Floats, noise: Floats, random: np.random.Generator) -> None:
         self.values = values
-        self.history = history
+        self.noise, self.random = noise, random
         self.row_counts = np.count_nonzero(values, axis=1)
         self.column_counts = np.count_nonzero(values, axis=0)
         self.waiting = np.ones(len(values), dtype=bool)
@@ -51,25 +64,28 @@ class _Tableau:
         """The cheapest stable pivot, or 0 if the row is dependent."""
         sizes = np.abs(self.values[row, 1:])
         largest = sizes.max()
-        if largest <= NOISE * self.history[row, 0]:
+        if largest <= NOISE * noise_terms(self.noise[row])[0]:
             if largest == 0:
-                check_consistent(self.values[row, :1], self.history[[row]])
+                check_consistent(self.values[row, :1], self.noise[[row]])
             self.column_counts -= self.values[row] != 0
             self.values[row] = 0
             return 0
         stable = np.flatnonzero(sizes >= PIVOT * largest) + 1
         stable = stable[tier[stable] == tier[stable].min()]
-        price = self.column_counts[stable] + 0.25 * uses[stable] - 0.2 * sizes[stable - 1] / largest
+        price = self.column_counts[stable] + OTHER_USE_COST * uses[stable] - SIZE_BONUS * sizes[stable - 1] / largest
         return int(stable[price.argmin()])
 
     def pivot(self, row: int, column: int) -> None:
-        self.history[row] /= abs(self.values[row, column])
+        self.noise[row] /= self.values[row, column]
         self.values[row] /= self.values[row, column]
         others = np.flatnonzero(self.values[:, column])
         others = others[others != row]
         if len(others):
             factors = self.values[others, column]
-            self.history[others] = np.maximum(self.history[others], np.outer(np.abs(factors), self.history[row]))
+            added = np.abs(self.values[row])
+            added[column] = 0
+            terms = np.outer(np.abs(factors), (added[1:].max(), added[0]))
+            self.noise[others] += fresh_noise(terms, self.random) - np.outer(factors, self.noise[row])
             self._subtract(row, others, factors)
 
     def _subtract(self, row: int, others: Indices, factors: Floats) -> None:

@@ -5,32 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdpconv import progress
-from sdpconv.affine import (
-    constants_of,
-    largest_coefficients,
-    normalised,
-    on_columns,
-    substitute,
-    term_counts,
-    unit_rows,
-    unit_scales,
-    used_columns,
-)
-from sdpconv.arrays import Floats, Indices, Mask, Sparse, row_lengths, stack
+from sdpconv.affine import largest_coefficients, unit_scales, used_columns
+from sdpconv.arrays import Floats, Indices, Mask, Sparse, scale_rows
 from sdpconv.deadline import NEVER, OUT_OF_TIME, Deadline
+from sdpconv.reduction.back_substitution import back_substitute
 from sdpconv.reduction.dense_pivoting import eliminate_core
-from sdpconv.reduction.pivots import Active, Level, Preferences
+from sdpconv.reduction.pivots import Active, Level, Preferences, fresh_noise
 from sdpconv.reduction.sparse_pivoting import eliminate_round, without_dependent
+from sdpconv.tracked import Tracked
 
 MAX_CORE_CELLS = 20_000_000
-_SUBSTITUTION_CHUNK = 5_000_000
 
 
 @dataclass(frozen=True)
 class Solved:
     """[1; x] = basis @ [1; x][kept] wherever the equations hold. `kept` starts with column 0."""
 
-    basis: Sparse
+    basis: Tracked
     kept: Indices
     doubt: str | None
     """Why some equations were left unused."""
@@ -41,7 +32,7 @@ class Solved:
 
 
 def solve_equations(
-    equations: Sparse,
+    equations: Sparse | Tracked,
     *,
     continuous: Mask | None = None,
     uses: Floats | None = None,
@@ -53,8 +44,9 @@ def solve_equations(
     `continuous` columns go first, and among equals those with the fewest other `uses`. A variable is kept when its
     expression would have more than `max_fill` terms, or when the deadline passes.
     """
-    size = equations.shape[1]
-    equations = normalised(equations)
+    tracked = equations if isinstance(equations, Tracked) else Tracked.exact(equations)
+    row_scales = unit_scales(largest_coefficients(tracked.forms))
+    equations, size = scale_rows(tracked.forms, row_scales), tracked.forms.shape[1]
     scales, tier = np.ones(size), np.zeros(size)
     if continuous is not None:
         scales = _column_scales(equations, continuous)
@@ -62,25 +54,23 @@ def solve_equations(
         tier = np.where(continuous, scales > 100, 2.0)
         equations.data *= scales[equations.indices]
     preferences = Preferences(tier, np.zeros(size) if uses is None else uses)
-    levels, triangulated = triangulate(equations, preferences, deadline.share(0.8))
-    basis, kept, substituted = _back_substitute(levels, size, max_fill, deadline)
-    if (scales != 1).any():
-        basis.data *= np.repeat(scales, row_lengths(basis)) / scales[kept][basis.indices]
-    return Solved(basis, kept, None if triangulated and substituted else OUT_OF_TIME)
+    scaled = Tracked(equations, tracked.terms * row_scales[:, None])
+    levels, triangulated = triangulate(scaled, preferences, deadline.share(0.8))
+    basis, kept, substituted = back_substitute(levels, size, max_fill, deadline)
+    return Solved(_unscaled(basis, scales, kept), kept, None if triangulated and substituted else OUT_OF_TIME)
 
 
-def triangulate(equations: Sparse, preferences: Preferences, deadline: Deadline) -> tuple[list[Level], bool]:
-    """The levels of a forward elimination, and whether it finished."""
-    count, size = equations.shape
-    history = np.column_stack([largest_coefficients(equations), np.abs(constants_of(equations))])
-    active = without_dependent(Active(equations, np.arange(count), history))
+def triangulate(equations: Tracked, preferences: Preferences, deadline: Deadline) -> tuple[list[Level], bool]:
+    """The levels of a forward elimination of scaled equations, and whether it finished."""
+    (count, size), random = equations.forms.shape, np.random.default_rng(0)
+    active = without_dependent(Active(equations.forms, np.arange(count), fresh_noise(equations.terms, random)))
     levels: list[Level] = []
     while len(active.rows) and not deadline.passed:
         if levels and _dense_is_quicker(active, len(levels[-1].rows)):
-            core, finished = eliminate_core(active, preferences, deadline)
+            core, finished = eliminate_core(active, preferences, deadline, random)
             return [*levels, core], finished
         progress.report("eliminating", count - len(active.rows), count)
-        level, active = eliminate_round(active, preferences)
+        level, active = eliminate_round(active, preferences, random)
         active = without_dependent(active)
         levels.append(level)
         # Eliminating a variable later lengthens every expression that already uses it.
@@ -104,32 +94,11 @@ def _dense_is_quicker(active: Active, last_pivots: int) -> bool:
     return bool(cells <= min(MAX_CORE_CELLS, 100_000 + 100 * entries))
 
 
-def _back_substitute(
-    levels: list[Level], size: int, max_fill: int | None, deadline: Deadline
-) -> tuple[Sparse, Indices, bool]:
-    """Express every eliminated variable in the kept ones, last level first."""
-    solved = unit_rows(np.arange(size), size)
-    row_of = np.arange(size)
-    finished = True
-    for level in reversed(levels):
-        if deadline.passed:
-            finished, max_fill = False, 1
-        expressions, columns = _expand(level, solved, row_of, max_fill)
-        row_of[columns] = solved.shape[0] + np.arange(len(columns))
-        solved = stack([solved, expressions])
-    kept = np.flatnonzero(row_of < size)
-    basis = on_columns(solved[row_of], kept)
-    basis.sort_indices()
-    return basis, kept, finished
-
-
-def _expand(level: Level, solved: Sparse, row_of: Indices, max_fill: int | None) -> tuple[Sparse, Indices]:
-    """The level's expressions in kept variables, without those that come out too long; and their columns."""
-    expressions = level.expressions
-    if (row_of[expressions.indices] >= len(row_of)).any():
-        needed = used_columns([expressions])
-        expressions = substitute(on_columns(expressions, needed), solved[row_of[needed]])
-    if max_fill is None:
-        return expressions, level.columns
-    short = term_counts(expressions) <= max_fill
-    return expressions[short], level.columns[short]
+def _unscaled(basis: Tracked, scales: Floats, kept: Indices) -> Tracked:
+    if (scales == 1).all():
+        return basis
+    forms = scale_rows(basis.forms, scales)
+    forms.data /= scales[kept][forms.indices]
+    before = largest_coefficients(basis.forms)
+    growth = largest_coefficients(forms) / np.where(before > 0, before, 1.0)  # 0 for a fixed variable
+    return Tracked(forms, basis.terms * np.column_stack([growth, scales]))

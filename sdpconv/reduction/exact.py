@@ -75,7 +75,7 @@ def _hyperplane(points: Floats, kept: Indices, binary: Mask) -> Hyperplane:
     steps = without_cancellation(coordinates[1:] - coordinates[0], np.maximum(np.abs(coordinates[0]), 1.0))
     equations = affine_forms(sp.csr_array(steps), np.zeros(len(steps)))
     # Solving for the binaries' coefficients first leaves the other binaries with normals that have no continuous part.
-    normals = sp.csr_array(solve_equations(equations, continuous=np.append(False, binary[kept])).basis[1:, 1:].T)
+    normals = sp.csr_array(solve_equations(equations, continuous=np.append(False, binary[kept])).basis.forms[1:, 1:].T)
     cost = np.where(binary[kept], 1.0, len(kept) + 1.0)
     normal = np.zeros(len(binary))
     normal[kept] = normals[[int(((normals != 0) @ cost).argmin())]].toarray()[0]

@@ -10,7 +10,7 @@ from sdpconv.arrays import Indices, Mask, stack
 from sdpconv.deadline import OUT_OF_TIME, Deadline
 from sdpconv.errors import InfeasibleError
 from sdpconv.reduction.clauses import clause_equations
-from sdpconv.reduction.interior import is_plainly_full, nearly_tight
+from sdpconv.reduction.interior import doubtful_slack, interior_slacks, is_plainly_full
 from sdpconv.reduction.polyhedron import Polyhedron
 from sdpconv.reduction.propagation import propagate, without_settled
 from sdpconv.reduction.split_lp import implicit_equalities, is_proven_empty
@@ -44,12 +44,13 @@ def affine_hull(polyhedron: Polyhedron, deadline: Deadline) -> Hull:
 def hull_by_lp(polyhedron: Polyhedron, deadline: Deadline) -> Hull:
     """The split LP, on only those inequalities that are nearly tight at an interior point."""
     progress.report("finding an interior point")
-    tight = nearly_tight(polyhedron, deadline)
+    slacks = interior_slacks(polyhedron, deadline)
     equality = polyhedron.is_equality
     candidates = np.isfinite(polyhedron.slacks(np.zeros(polyhedron.size)))
     candidates[: 2 * len(equality)] &= np.tile(~equality, 2)
-    if tight is not None:
-        candidates &= tight
+    untested = candidates.copy()
+    if slacks is not None:
+        candidates &= slacks <= doubtful_slack(polyhedron, -slacks.min())
         if not candidates.any():
             return Hull(polyhedron)
 
@@ -58,14 +59,17 @@ def hull_by_lp(polyhedron: Polyhedron, deadline: Deadline) -> Hull:
     inequalities = stack([polyhedron.row_forms(*sides[:2]), polyhedron.bound_forms(*sides[2:])])
     equations = polyhedron.row_forms(equality)
     # The interior-point method has called feasible problems infeasible, so only checked multipliers decide that.
-    if tight is None and is_proven_empty(inequalities, equations, deadline):
+    if slacks is None and is_proven_empty(inequalities, equations, deadline):
         raise InfeasibleError("its LP relaxation has no feasible point")
     implicit = implicit_equalities(inequalities, equations, deadline)
+    untested &= ~candidates
     candidates[candidates] = implicit.proven
     tightened = _tightened(polyhedron, *_by_kind(candidates, polyhedron))
-    if implicit.doubt and implicit.proven.any() and not deadline.passed:
-        # Big-M rows need multipliers too far apart to check at once. What is proven lets propagation do the rest.
-        return affine_hull(tightened, deadline)
+    if implicit.proven.any():
+        # Big-M rows need multipliers too far apart to check at once, and can hide an equality from the interior point.
+        hidden = slacks is not None and (slacks[untested] <= doubtful_slack(polyhedron, slacks[candidates].max())).any()
+        if (implicit.doubt or hidden) and not deadline.passed:
+            return affine_hull(tightened, deadline)
     return Hull(tightened, implicit.doubt)
 
 

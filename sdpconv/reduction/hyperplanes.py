@@ -8,8 +8,10 @@ import scipy.sparse as sp
 from sdpconv.affine import affine_forms
 from sdpconv.arrays import Floats
 from sdpconv.deadline import Deadline
+from sdpconv.errors import InfeasibleError
 from sdpconv.problem import Problem
 from sdpconv.reduction.highs import Outcome, minimise
+from sdpconv.reduction.hull import affine_hull
 from sdpconv.reduction.polyhedron import Polyhedron
 from sdpconv.tolerances import FEASIBLE_POINT, NEW_DIRECTION, ON_HYPERPLANE
 
@@ -90,14 +92,14 @@ class Search:
             return choice if above >= NEW_DIRECTION and self._is_feasible(choice) else None
         lower, upper = model.lower.copy(), model.upper.copy()
         lower[binary] = upper[binary] = choice
-        outcome = minimise(
-            replace(model, lower=lower, upper=upper),
-            _distance_costs(model, _DISTANCE_WEIGHT),
-            self.deadline,
-            primal_feasibility_tolerance=FEASIBLE_POINT,
-        )
+        fixed = replace(model, lower=lower, upper=upper)
+        costs = _distance_costs(model, _DISTANCE_WEIGHT)
+        outcome = minimise(fixed, costs, self.deadline, primal_feasibility_tolerance=FEASIBLE_POINT)
         if outcome.status == "infeasible":
-            return None
+            try:
+                affine_hull(fixed, self.deadline)  # at so tight a tolerance, the status may be rounding error
+            except InfeasibleError:
+                return None
         if outcome.status != "optimal" or outcome.x is None:
             raise Undecided(outcome.reason)
         point, distance = np.clip(outcome.x, lower, upper)[:-1] + 0.0, outcome.x[-1]

@@ -16,12 +16,12 @@ from sdpconv.errors import InfeasibleError
 from sdpconv.reduction.polyhedron import Polyhedron
 from sdpconv.tolerances import CANCELLATION, INFEASIBILITY, ROUNDING
 
-_CELLS = 4_000_000
+_CELLS = 2_000_000
 _ROUND_WORK = 3000
 """What the NumPy calls of one round cost, in matrix entries."""
-_ROUND_ENTRIES = 3_000_000
-_CONTINUOUS_GAIN = 0.1
-"""A continuous variable's bound moves only by this share of its range, or propagation could creep on for ever."""
+_ROUND_ENTRIES = 1_000_000
+_FIRST_GAIN, _LAST_GAIN, _GAIN_GROWTH = 3e-4, 0.1, 1.01
+"""The least share of its range by which a continuous bound moves. It grows by the round, lest bounds creep on."""
 
 
 @dataclass
@@ -61,7 +61,7 @@ class Implications:
         self._clear()
         self.slack, self.reach = np.full(self.rows, -np.inf), np.zeros(self.rows)  # so that every touched row is read
         failed = np.zeros(1, dtype=bool)
-        self._propagate(*self._read(rows, failed), failed)
+        self._propagate(*self._read(rows, failed, _FIRST_GAIN), failed)
         self.root = np.minimum(self.root, self._caps[: self.sides])
         self._clear()
         widths = self.widths()
@@ -132,11 +132,13 @@ class Implications:
         self._capped, self._touched = [], []
 
     def _propagate(self, cells: Indices, caps: Floats, failed: Mask) -> None:
+        gain = _FIRST_GAIN
         while len(cells):
             rows = self._lower(cells, caps)
             if self.budget.spent:
                 return
-            cells, caps = self._read(rows, failed)
+            cells, caps = self._read(rows, failed, gain)
+            gain = min(gain * _GAIN_GROWTH, _LAST_GAIN)
 
     def _lower(self, cells: Indices, caps: Floats) -> Indices:
         """Lower these cells' caps. Returns the cells of the rows that may now imply more."""
@@ -151,9 +153,10 @@ class Implications:
         np.add.at(self._losses, touched, self.by_side.data[entries] * np.repeat(before - self._caps[changed], lengths))
         self._touched.append(touched)
         self.budget.entries -= len(entries) + _ROUND_WORK
-        return distinct(touched[self.slack[rows] < self.reach[rows] + self._losses[touched]])
+        losses = self._losses[touched]
+        return distinct(touched[(self.slack[rows] < self.reach[rows] + losses) | np.isinf(losses)])
 
-    def _read(self, row_cells: Indices, failed: Mask) -> tuple[Indices, Floats]:
+    def _read(self, row_cells: Indices, failed: Mask, gain: float) -> tuple[Indices, Floats]:
         """The caps that these rows imply in their trials. Marks the trials in which one of them cannot hold."""
         if not len(row_cells):
             return row_cells, np.zeros(0)
@@ -179,15 +182,15 @@ class Implications:
         row = np.searchsorted(starts, moved, side="right") - 1
         sides, weights = sides[moved], weights[moved]
         floor = (terms[moved] - slack[row]) / weights
-        floor, useful = _safe_floors(floor, size[row], weights, floors[moved], caps[moved], self.binary[sides])
+        floor, useful = _safe_floors(floor, size[row], weights, floors[moved], caps[moved], self.binary[sides], gain)
         return (entry_trials[moved] * self.sides + (sides ^ 1))[useful], -floor[useful]
 
 
 def _safe_floors(
-    floor: Floats, size: Floats, weights: Floats, old: Floats, caps: Floats, binary: Mask
+    floor: Floats, size: Floats, weights: Floats, old: Floats, caps: Floats, binary: Mask, gain: float
 ) -> tuple[Floats, Mask]:
     """Implied lower bounds, weakened by their possible error and then rounded; and which are worth keeping."""
     rounded = np.ceil(floor - INFEASIBILITY * np.maximum(size, 1.0) / weights)
     floor = np.minimum(np.where(binary, rounded, floor - ROUNDING * size / weights), caps)
     span = np.where(np.isfinite(caps - old), caps - old, np.maximum(np.abs(floor), 1.0))
-    return floor, (floor - old > _CONTINUOUS_GAIN * span) & (span > CANCELLATION * np.maximum(np.abs(floor), 1.0))
+    return floor, (floor - old > gain * span) & (span > CANCELLATION * np.maximum(np.abs(floor), 1.0))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdpconv.arrays import Mask
+from sdpconv.arrays import Floats
 from sdpconv.deadline import Deadline
 from sdpconv.reduction.highs import minimise
 from sdpconv.reduction.polyhedron import Polyhedron
@@ -25,8 +25,8 @@ def is_plainly_full(polyhedron: Polyhedron) -> bool:
     return bool(polyhedron.slacks(x).min(initial=np.inf) > CERTIFICATE * max(1.0, np.abs(x).max(initial=0.0)))
 
 
-def nearly_tight(polyhedron: Polyhedron, deadline: Deadline) -> Mask | None:
-    """Which of the `slacks` are small at an interior-point iterate; None if HiGHS gave no feasible point."""
+def interior_slacks(polyhedron: Polyhedron, deadline: Deadline) -> Floats | None:
+    """P's slacks at an interior-point iterate; None if HiGHS gave no feasible point."""
     # Presolve and crossover would both move the point to the boundary.
     outcome = minimise(
         polyhedron, np.zeros(polyhedron.size), deadline, solver="ipx", presolve="off", run_crossover="off"
@@ -34,8 +34,13 @@ def nearly_tight(polyhedron: Polyhedron, deadline: Deadline) -> Mask | None:
     if outcome.x is None or outcome.status == "infeasible":
         return None
     slack = polyhedron.slacks(outcome.x)
-    violation = max(0.0, -slack.min())
-    if violation > NEARLY_TIGHT:
-        return None
-    tight: Mask = slack <= NEARLY_TIGHT + 1e4 * violation
-    return tight
+    return slack if slack.min() >= -NEARLY_TIGHT else None
+
+
+def doubtful_slack(polyhedron: Polyhedron, error: float) -> float:
+    """How much slack an implicit equality may show at a point that is `error` away from P's affine hull.
+
+    A big-M row magnifies that error by the ratio of its coefficients.
+    """
+    magnification = max(1e4, 10 / np.abs(polyhedron.A.data).min(initial=1.0))
+    return NEARLY_TIGHT + min(float(magnification * max(error, 0.0)), 0.1)

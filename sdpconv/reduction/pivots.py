@@ -1,12 +1,23 @@
-"""What both phases of the elimination share: their results, and how they judge pivots and empty rows."""
+"""What both phases of the elimination share: their results, the price of a pivot, and the model of rounding error.
+
+Each row carries *noise*: random errors of the size of every term added to it, sent through the same row operations as
+the row itself. Unlike a worst-case bound, that does not grow exponentially with the number of pivots. Its columns are
+two samples, each for the coefficients and for the constant.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from sdpconv.arrays import Floats, Indices, Sparse
+from sdpconv.arrays import Floats, Indices, Sparse, with_values
 from sdpconv.errors import InfeasibleError
 from sdpconv.tolerances import INFEASIBILITY
+
+OTHER_USE_COST = 0.25
+"""What a column's use outside the equations costs, against a use in one."""
+
+SIZE_BONUS = 0.2
+"""Less than any use costs, so that a larger pivot only breaks ties."""
 
 
 @dataclass(frozen=True)
@@ -16,6 +27,7 @@ class Level:
     rows: Indices
     columns: Indices
     expressions: Sparse
+    noise: Floats
 
 
 @dataclass(frozen=True)
@@ -24,8 +36,7 @@ class Active:
 
     equations: Sparse
     rows: Indices
-    history: Floats
-    """For each equation, the largest coefficient and the largest constant that ever went into it."""
+    noise: Floats
 
 
 @dataclass(frozen=True)
@@ -36,7 +47,23 @@ class Preferences:
     uses: Floats
 
 
-def check_consistent(constants: Floats, history: Floats) -> None:
-    """Raise if an equation with no variables left clearly says that its constant is zero."""
-    if (np.abs(constants) > INFEASIBILITY * history.max(axis=1, initial=0.0)).any():
+def fresh_noise(terms: Floats, random: np.random.Generator) -> Floats:
+    return np.tile(terms, 2) * random.standard_normal((len(terms), 4))
+
+
+def inherited_noise(weights: Sparse, noise: Floats, sizes: Floats, random: np.random.Generator) -> Floats:
+    """Of weighted sums of rows that have this noise and these sizes."""
+    inherited: Floats = weights @ noise + fresh_noise(with_values(weights, np.abs(weights.data)) @ sizes, random)
+    return inherited
+
+
+def noise_terms(noise: Floats) -> Floats:
+    """The size of the terms behind each row's coefficients, and behind its constant."""
+    terms: Floats = np.maximum(np.abs(noise[..., :2]), np.abs(noise[..., 2:]))
+    return terms
+
+
+def check_consistent(constants: Floats, noise: Floats) -> None:
+    """Raise if a scaled equation with no variables left clearly says that its constant is zero."""
+    if (np.abs(constants) > INFEASIBILITY * np.abs(noise).max(axis=1, initial=1.0)).any():
         raise InfeasibleError("its equations contradict each other")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdpconv.affine import restrict, term_counts, unit_rows
+from sdpconv.affine import term_counts, unit_rows
 from sdpconv.arrays import Sparse, row_lengths
 from sdpconv.deadline import OUT_OF_TIME, Deadline
 from sdpconv.reduction.elimination import Solved
@@ -13,6 +13,7 @@ from sdpconv.reduction.implications import Budget
 from sdpconv.reduction.method import Finding, Task
 from sdpconv.reduction.polyhedron import Polyhedron
 from sdpconv.reduction.trials import probed_equations
+from sdpconv.tracked import restrict
 
 WORK = 1e8
 """The matrix entries that all trials together may visit."""
@@ -39,7 +40,7 @@ def probe_hull(task: Task, deadline: Deadline) -> Probed:
         equations = probed_equations(
             P.with_rows(_short_equations(best.solved, P), equal=True), task.problem.binary, budget
         )
-        new = row_lengths(restrict(equations, best.solved.basis)) > 0
+        new = row_lengths(restrict(equations, best.solved.basis).settled()) > 0
         if not new.any():
             break
         next_best = _hull_of(P.with_rows(equations[new], equal=True), task, deadline)
@@ -56,7 +57,7 @@ def _hull_of(P: Polyhedron, task: Task, deadline: Deadline) -> Probed:
 
 def _short_equations(solved: Solved, P: Polyhedron) -> Sparse:
     """The fixings and two-variable equations in V. Propagation cannot see those that took an elimination to find."""
-    short = (term_counts(solved.basis) <= 1) & np.concatenate([[False], ~P.is_fixed])
+    short = (term_counts(solved.basis.forms) <= 1) & np.concatenate([[False], ~P.is_fixed])
     short[solved.kept] = False
     rows, size = np.flatnonzero(short), len(short)
-    return unit_rows(rows, size) - solved.basis[rows] @ unit_rows(solved.kept, size)
+    return unit_rows(rows, size) - solved.basis.forms[rows] @ unit_rows(solved.kept, size)

@@ -5,8 +5,20 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from sdpconv.affine import without_cancellation
-from sdpconv.arrays import Floats, Indices, Sparse, chunks, distinct, pointers, ranges, row_lengths, with_values
+from sdpconv.affine import unit_scales, without_cancellation
+from sdpconv.arrays import (
+    Floats,
+    Indices,
+    Sparse,
+    chunks,
+    distinct,
+    pointers,
+    ranges,
+    row_lengths,
+    row_maxima,
+    scale_rows,
+    with_values,
+)
 from sdpconv.deadline import Deadline
 from sdpconv.errors import InfeasibleError
 from sdpconv.reduction.polyhedron import Polyhedron
@@ -43,8 +55,10 @@ def without_settled(polyhedron: Polyhedron) -> Polyhedron:
     if not free.all():
         values = np.where(free, 0.0, polyhedron.lower)
         shift, terms = A @ values, with_values(A, np.abs(A.data)) @ np.abs(values)
-        row_lower, row_upper = (without_cancellation(side - shift, terms) for side in (row_lower, row_upper))
         A = A[:, free]
+        scales = unit_scales(row_maxima(A))  # a big-M row is tiny once its switch is fixed
+        A, terms = scale_rows(A, scales), np.minimum(terms * scales, FIXING / CANCELLATION)
+        row_lower, row_upper = (without_cancellation((side - shift) * scales, terms) for side in (row_lower, row_upper))
     lower, upper = polyhedron.lower[free], polyhedron.upper[free]
     rising = A.data > 0
     least = _activities(A, np.where(rising, lower[A.indices], upper[A.indices]))
@@ -82,7 +96,8 @@ def _tighten(G: Sparse, h: Floats, rows: Indices, lower: Floats, upper: Floats) 
     row = np.searchsorted(starts, moved, side="right") - 1
     terms[free] = 0
     fixed_size = (np.add.reduceat(np.abs(terms), starts) + np.abs(h[rows]))[row]
-    remainder = without_cancellation((h[rows] - np.add.reduceat(terms, starts))[row], fixed_size)
+    remainder = (h[rows] - np.add.reduceat(terms, starts))[row]
+    remainder = without_cancellation(remainder, np.minimum(fixed_size, np.abs(a[moved]) * FIXING / CANCELLATION))
     bound = np.where(forcing[row], best[moved], remainder / a[moved])
     error = np.where(forcing[row], np.abs(slack[row]) + ROUNDING * size[row], ROUNDING * fixed_size)
     # A coefficient that is lost in its row's rounding error forces nothing.

@@ -15,26 +15,35 @@ from sdpconv.arrays import (
     row_lengths,
     stack,
 )
-from sdpconv.reduction.pivots import Active, Level, Preferences, check_consistent
+from sdpconv.reduction.pivots import (
+    OTHER_USE_COST,
+    SIZE_BONUS,
+    Active,
+    Level,
+    Preferences,
+    check_consistent,
+    inherited_noise,
+    noise_terms,
+)
 from sdpconv.tolerances import NOISE, PIVOT
+from sdpconv.tracked import sizes_of
 
 _TIER_COST = 1e12
-_OTHER_USE_COST = 0.25
 _GOLDEN_RATIO = 0.6180339887498949
 
 
 def without_dependent(active: Active) -> Active:
     """Drop the equations that earlier pivots have reduced to nothing, or to noise."""
     largest = largest_coefficients(active.equations)
-    alive = largest > NOISE * active.history[:, 0]
+    alive = largest > NOISE * noise_terms(active.noise)[:, 0]
     if alive.all():
         return active
     empty = largest == 0
-    check_consistent(constants_of(active.equations)[empty], active.history[empty])
-    return Active(active.equations[alive], active.rows[alive], active.history[alive])
+    check_consistent(constants_of(active.equations)[empty], active.noise[empty])
+    return Active(active.equations[alive], active.rows[alive], active.noise[alive])
 
 
-def eliminate_round(active: Active, preferences: Preferences) -> tuple[Level, Active]:
+def eliminate_round(active: Active, preferences: Preferences, random: np.random.Generator) -> tuple[Level, Active]:
     equations = active.equations
     entry_row = entry_rows(equations)
     entries, costs = _best_entries(equations, entry_row, preferences)
@@ -45,20 +54,21 @@ def eliminate_round(active: Active, preferences: Preferences) -> tuple[Level, Ac
     in_expression[entries] = False
     expressions = keep_entries(equations, in_expression)[chosen]
     expressions.data /= np.repeat(-pivots, row_lengths(expressions))
-    level = Level(active.rows[chosen], columns, expressions)
+    level = Level(active.rows[chosen], columns, expressions, active.noise[chosen] / -pivots[:, None])
 
-    rest = equations[~chosen]
-    history = _inherited_history(rest, level, active.history[chosen] / np.abs(pivots)[:, None])
-    rest = substitute(rest, _substitution(level)) if rest.nnz else rest
-    return level, Active(rest, active.rows[~chosen], np.maximum(active.history[~chosen], history))
+    rest, noise = equations[~chosen], active.noise[~chosen]
+    if rest.nnz:
+        noise += inherited_noise(rest[:, columns], level.noise, sizes_of(expressions), random)
+        rest = substitute(rest, _substitution(level))
+    return level, Active(rest, active.rows[~chosen], noise)
 
 
 def _best_entries(equations: Sparse, entry_row: Indices, preferences: Preferences) -> tuple[Indices, Floats]:
     """Each row's cheapest stable entry, and the fill that it may cause."""
     columns = equations.indices
-    others = np.bincount(columns, minlength=equations.shape[1]) - 1 + _OTHER_USE_COST * preferences.uses
+    others = np.bincount(columns, minlength=equations.shape[1]) - 1 + OTHER_USE_COST * preferences.uses
     size = np.abs(equations.data) / largest_coefficients(equations)[entry_row]
-    price = (others + _TIER_COST * preferences.tier)[columns] - 0.2 * size
+    price = (others + _TIER_COST * preferences.tier)[columns] - SIZE_BONUS * size
     price[(size < PIVOT) | (columns == 0)] = np.inf
     cheapest = np.flatnonzero(price == reduce_rows(np.minimum, price, equations.indptr)[entry_row])
     entries = cheapest[first_of_runs(entry_row[cheapest])]
@@ -96,16 +106,6 @@ def _greedy_set(better: Indices, worse: Indices, count: int) -> Mask:
         better, worse = better[undecided], worse[undecided]
     out[worse] = True
     return ~out
-
-
-def _inherited_history(rest: Sparse, level: Level, history: Floats) -> Floats:
-    sizes = np.abs(rest.data)
-    inherited = np.empty((rest.shape[0], 2))
-    for part in range(2):
-        by_column = np.zeros(rest.shape[1])
-        by_column[level.columns] = history[:, part]
-        inherited[:, part] = reduce_rows(np.maximum, sizes * by_column[rest.indices], rest.indptr)
-    return inherited
 
 
 def _substitution(level: Level) -> Sparse:

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from sdpconv.affine import unit_rows
+from sdpconv.affine import constants_of, term_counts, unit_rows
 from sdpconv.arrays import Floats, Mask, Sparse, row_lengths, stack
 from sdpconv.deadline import Deadline
 from sdpconv.reduction.highs import minimise
 from sdpconv.reduction.polyhedron import Polyhedron
-from sdpconv.tolerances import CANCELLATION, CERTIFICATE, NOISE, ROUNDING, UNBALANCED_REACH
+from sdpconv.tolerances import CANCELLATION, CERTIFICATE, INFEASIBILITY, ROUNDING, UNBALANCED_REACH
 
 _STRICT: dict[str, str | float] = {"presolve": "off", "primal_feasibility_tolerance": 1e-10}
 _MODERATE_MULTIPLIER = 1e4
@@ -54,8 +54,14 @@ def proven_by(multipliers: Floats, forms: Sparse) -> Mask:
     size = np.abs(multipliers)
     multipliers = np.where(size > CANCELLATION * size.max(initial=0.0), multipliers, 0.0)
     residual, terms = np.abs(multipliers @ forms), np.abs(multipliers) @ abs(forms)
-    residual[residual > NOISE * terms] *= UNBALANCED_REACH
-    proven: Mask = (multipliers > 0) & ((residual + ROUNDING * terms).max() <= CERTIFICATE * multipliers)
+    error = residual * np.where(residual > CANCELLATION * terms, UNBALANCED_REACH, 1.0) + ROUNDING * terms
+    room = CERTIFICATE * np.maximum(np.abs(constants_of(forms)), 1.0)
+    if residual[0] <= ROUNDING * terms[0]:
+        # Right-hand sides in the millions balance only up to their own rounding. That cannot show P to be empty.
+        room[term_counts(forms) > 0] += INFEASIBILITY
+    proven: Mask = (
+        (multipliers > 0) & (error[1:].max(initial=0.0) <= CERTIFICATE * multipliers) & (error[0] <= room * multipliers)
+    )
     return proven
 
 

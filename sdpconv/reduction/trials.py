@@ -9,6 +9,9 @@ from sdpconv.reduction.covers import Covers
 from sdpconv.reduction.implications import Budget, Implications
 from sdpconv.reduction.polyhedron import Polyhedron
 
+_PATIENCE = 2.5e7
+"""A sweep gives up after this much work without a finding."""
+
 
 def probed_equations(P: Polyhedron, binary: Mask, budget: Budget) -> Sparse:
     """Fixings and affine relations that hold at every feasible point. Some may be known already."""
@@ -26,7 +29,9 @@ def _sweep(implications: Implications) -> list[Sparse]:
     covers = Covers(implications)
     waiting = np.flatnonzero(implications.unfixed_binaries()[0::2])
     found, total = [], len(waiting)
-    while len(waiting) and not implications.budget.spent:
+    budget = implications.budget
+    last_success = budget.entries
+    while len(waiting) and not budget.spent and last_success - budget.entries < _PATIENCE:
         progress.report("probing", total - len(waiting), total)
         variables, waiting = np.split(waiting, [implications.capacity // 2])
         assumed = np.column_stack([2 * variables, 2 * variables + 1]).ravel()
@@ -41,6 +46,8 @@ def _sweep(implications: Implications) -> list[Sparse]:
         if (tighter := caps < implications.root[sides]).any():
             implications.tighten_root(sides[tighter], caps[tighter])
             waiting = waiting[implications.unfixed_binaries()[2 * waiting]]
+        if tighter.any() or found[-1].nnz:
+            last_success = budget.entries
     return [*found, covers.equations()]
 
 

@@ -15,6 +15,7 @@ from sdpconv.relaxation.constraints import RELAXATIONS, Block
 from sdpconv.relaxation.quadratics import Quadratics
 from sdpconv.relaxation.size import MAX_NONZEROS, check_size
 from sdpconv.sdp import Sdp
+from sdpconv.tracked import Tracked
 
 __all__ = ["MAX_NONZEROS", "RELAXATIONS", "relax"]
 
@@ -40,8 +41,9 @@ def relax(
     if not same_feasible_set(problem, face.problem):
         raise InputError("the face was found for a problem with other constraints; call find_face on this one")
     progress.report("mapping the constraints")
-    blocks = RELAXATIONS[relaxation](problem, face.V)
-    objective = Quadratics.of([homogenised(problem.Q, sp.coo_array(problem.c[None, :]), problem.constant)], face.V)
+    V = Tracked(face.V, face.terms)
+    blocks = RELAXATIONS[relaxation](problem, V)
+    objective = Quadratics.of([homogenised(problem.Q, sp.coo_array(problem.c[None, :]), problem.constant)], V)
     size = sum(block.size() for block in (objective, *blocks.equalities, *blocks.inequalities))
     check_size(size, max_nonzeros, _remedies(face, relaxation))
 

@@ -11,7 +11,6 @@ from sdpconv.affine import (
     constants_of,
     normalised,
     quadratic_sides,
-    restrict,
     substitute,
     term_counts,
     unit_rows,
@@ -24,6 +23,7 @@ from sdpconv.relaxation.parallel import leading_bits, shared_directions, sift
 from sdpconv.relaxation.products import AllPairs, RowByRow, TimesOne
 from sdpconv.relaxation.quadratics import Quadratics
 from sdpconv.tolerances import INFEASIBILITY
+from sdpconv.tracked import Tracked, restrict
 
 
 class Block(Protocol):
@@ -46,35 +46,35 @@ class Constraints:
         )
 
 
-def shor(problem: Problem, V: Sparse) -> Constraints:
+def shor(problem: Problem, V: Tracked) -> Constraints:
     P = Polyhedron.of(problem)
     binaries = _binary_factors(problem, V)
     complements = _one_minus(binaries)
     below = np.isfinite(P.lower) & ~(problem.binary & (P.lower == 0))
     above = np.isfinite(P.upper) & ~(problem.binary & (P.upper == 1))
-    other_bounds = restrict(P.bound_forms(below, above), V)
     linear = Constraints(
         equalities=[TimesOne(_equality_rows(P, V)), RowByRow(binaries, complements)],
-        inequalities=[TimesOne(_inequality_rows(P, V)), TimesOne(_thinned(other_bounds))],
+        inequalities=[TimesOne(_inequality_rows(P, V)), TimesOne(_thinned(P.bound_forms(below, above), V))],
         implied=[TimesOne(binaries), TimesOne(complements)],
     )
     return linear + _quadratic_rows(problem, V)
 
 
-def dnn(problem: Problem, V: Sparse) -> Constraints:
+def dnn(problem: Problem, V: Tracked) -> Constraints:
     P = Polyhedron.of(problem)
     factors = _bound_factors(P, V)
     boxed = ~problem.binary & np.isfinite(P.lower) & np.isfinite(P.upper)
-    above, below = restrict(P.bound_forms(boxed), V), restrict(P.bound_forms(np.zeros_like(boxed), boxed), V)
+    above, below = (restrict(P.bound_forms(*sides), V).loosened() for sides in ([boxed], [np.zeros_like(boxed), boxed]))
     varying = (term_counts(above) > 0) & (term_counts(below) > 0)
     products: list[Block] = [AllPairs(factors, factors, above_diagonal=True), RowByRow(above[varying], below[varying])]
     return shor(problem, V) + Constraints([], products, implied=[RowByRow(factors, factors)])
 
 
-def rlt_dnn(problem: Problem, V: Sparse) -> Constraints:
+def rlt_dnn(problem: Problem, V: Tracked) -> Constraints:
     P = Polyhedron.of(problem)
     # Every x_j is a combination of 1 and the kept variables, so products with those span the rest.
-    kept = unit_rows(np.arange(1, V.shape[1]), V.shape[1])
+    order = V.forms.shape[1]
+    kept = unit_rows(np.arange(1, order), order)
     equalities, inequalities = (
         AllPairs(_equality_rows(P, V), kept),
         AllPairs(_inequality_rows(P, V), _bound_factors(P, V)),
@@ -82,40 +82,40 @@ def rlt_dnn(problem: Problem, V: Sparse) -> Constraints:
     return dnn(problem, V) + Constraints([equalities], [inequalities], [])
 
 
-RELAXATIONS: dict[str, Callable[[Problem, Sparse], Constraints]] = {"shor": shor, "dnn": dnn, "rlt-dnn": rlt_dnn}
+RELAXATIONS: dict[str, Callable[[Problem, Tracked], Constraints]] = {"shor": shor, "dnn": dnn, "rlt-dnn": rlt_dnn}
 
 
-def _equality_rows(P: Polyhedron, V: Sparse) -> Sparse:
-    forms = restrict(P.row_forms(P.is_equality), V)
+def _equality_rows(P: Polyhedron, V: Tracked) -> Sparse:
+    forms = restrict(P.row_forms(P.is_equality), V).settled()
     varying = term_counts(forms) > 0
     if constants_of(forms)[~varying].any():
         raise InfeasibleError("an equality row cannot hold on the face")
     return forms[varying]
 
 
-def _inequality_rows(P: Polyhedron, V: Sparse) -> Sparse:
+def _inequality_rows(P: Polyhedron, V: Tracked) -> Sparse:
     inequality = ~P.is_equality
-    return _thinned(
-        restrict(P.row_forms(inequality & np.isfinite(P.row_lower), inequality & np.isfinite(P.row_upper)), V)
-    )
+    return _thinned(P.row_forms(inequality & np.isfinite(P.row_lower), inequality & np.isfinite(P.row_upper)), V)
 
 
-def _bound_factors(P: Polyhedron, V: Sparse) -> Sparse:
+def _bound_factors(P: Polyhedron, V: Tracked) -> Sparse:
     below = np.isfinite(P.lower)
-    return _thinned(restrict(P.bound_forms(below, ~below & np.isfinite(P.upper)), V))
+    return _thinned(P.bound_forms(below, ~below & np.isfinite(P.upper)), V)
 
 
-def _thinned(factors: Sparse) -> Sparse:
+def _thinned(inequalities: Sparse, V: Tracked) -> Sparse:
     """Without constant and dominated factors, whose products follow from the others' and from the rows times 1."""
+    factors = restrict(inequalities, V).loosened()
     return normalised(factors[sift(factors).distinct])
 
 
-def _binary_factors(problem: Problem, V: Sparse) -> Sparse:
+def _binary_factors(problem: Problem, V: Tracked) -> Sparse:
     """The binaries as forms in z, once each: a binary that equals another, or its complement, says nothing new."""
-    forms = V[np.flatnonzero(problem.binary) + 1]
+    mapped = restrict(unit_rows(np.flatnonzero(problem.binary) + 1, problem.variables + 1), V)
+    error, forms = INFEASIBILITY * np.maximum(mapped.terms[:, 1], 1.0), mapped.settled()
     keep: Mask = term_counts(forms) > 0
     constants = constants_of(forms)
-    fractional = ~keep & (np.minimum(np.abs(constants), np.abs(1 - constants)) > INFEASIBILITY)
+    fractional = ~keep & (np.minimum(np.abs(constants), np.abs(1 - constants)) > error)
     if fractional.any():
         first = int(fractional.argmax())
         name = problem.names[np.flatnonzero(problem.binary)[first]]
@@ -138,7 +138,7 @@ def _one_minus(forms: Sparse) -> Sparse:
     return complements
 
 
-def _quadratic_rows(problem: Problem, V: Sparse) -> Constraints:
+def _quadratic_rows(problem: Problem, V: Tracked) -> Constraints:
     equalities, inequalities = quadratic_sides(problem)
     return Constraints(
         [Quadratics.of(equalities, V)] if equalities else [],

@@ -8,6 +8,7 @@ from sdpconv.deadline import NEVER
 from sdpconv.reduction.elimination import triangulate
 from sdpconv.reduction.pivots import Preferences
 from sdpconv.tolerances import PRIVATE_ENTRY
+from sdpconv.tracked import Tracked
 
 _CHUNK = 500_000
 
@@ -26,7 +27,7 @@ def independent_rows(equalities: Sparse) -> Indices:
             break
     rest = on_columns(rest, used_columns([rest]))
     indifferent = np.zeros(rest.shape[1])
-    for level in triangulate(rest, Preferences(indifferent, indifferent), NEVER)[0]:
+    for level in triangulate(Tracked.exact(rest), Preferences(indifferent, indifferent), NEVER)[0]:
         independent[rows[level.rows]] = True
     return np.flatnonzero(independent)
 

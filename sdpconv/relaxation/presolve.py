@@ -3,13 +3,14 @@
 import numpy as np
 
 from sdpconv import progress
-from sdpconv.affine import normalised, on_columns, restrict, used_columns
+from sdpconv.affine import on_columns, used_columns
 from sdpconv.arrays import Indices, Sparse, row_lengths, stack, triangle_position
 from sdpconv.errors import InfeasibleError
 from sdpconv.reduction.elimination import solve_equations
 from sdpconv.relaxation.independence import has_private_entry, independent_rows
 from sdpconv.relaxation.parallel import sift
 from sdpconv.tolerances import INFEASIBILITY
+from sdpconv.tracked import Tracked, restrict
 
 _LONGEST_SUBSTITUTION = 200
 """Longer equalities stay as they are: putting them into the inequalities costs much, and rarely reveals anything."""
@@ -43,26 +44,28 @@ def _worth_substituting(equalities: Sparse, inequalities: Sparse) -> Sparse:
 
 def _sifted_repeatedly(equalities: Sparse, inequalities: Sparse) -> tuple[Indices, Indices]:
     """The inequalities that turn out to be equalities, and those still needed."""
-    rows, closed = np.arange(inequalities.shape[0]), []
+    pending, reduced = Tracked.exact(equalities), Tracked.exact(inequalities)
+    rows, closed, set_aside = np.arange(inequalities.shape[0]), [], []
     while True:
         progress.report("presolving")
-        inequalities = _with_eliminated(inequalities, equalities)
-        sifted = sift(inequalities)
+        if pending.forms.shape[0]:
+            reduced = _with_eliminated(reduced, pending)
+        set_aside.append(rows[reduced.doubtful()])  # they stay as they were written
+        sifted = sift(reduced.loosened())
         closed.append(rows[sifted.equalities])
         rows = rows[sifted.inequalities]
         if not len(sifted.equalities):
-            return np.concatenate(closed), rows
-        equalities, inequalities = inequalities[sifted.equalities], inequalities[sifted.inequalities]
+            return np.concatenate(closed), np.sort(np.concatenate([rows, *set_aside]))
+        pending, reduced = reduced[sifted.equalities], reduced[sifted.inequalities]
 
 
-def _with_eliminated(inequalities: Sparse, equalities: Sparse) -> Sparse:
-    if not equalities.shape[0]:
-        return inequalities
-    columns = used_columns([equalities, inequalities])
-    equalities, inequalities = on_columns(equalities, columns), on_columns(inequalities, columns)
-    uses = np.bincount(inequalities.indices, minlength=inequalities.shape[1]).astype(np.float64)
-    solved = solve_equations(equalities, uses=uses, max_fill=_LONGEST_SUBSTITUTION)
-    return normalised(restrict(inequalities, solved.basis))
+def _with_eliminated(inequalities: Tracked, equalities: Tracked) -> Tracked:
+    columns = used_columns([equalities.forms, inequalities.forms])
+    equalities, inequalities = (
+        Tracked(on_columns(part.forms, columns), part.terms) for part in (equalities, inequalities)
+    )
+    uses = np.bincount(inequalities.forms.indices, minlength=len(columns)).astype(np.float64)
+    return restrict(inequalities, solve_equations(equalities, uses=uses, max_fill=_LONGEST_SUBSTITUTION).basis)
 
 
 def _assembled(equalities: Sparse, inequalities: Sparse, closed: Indices, kept: Indices) -> tuple[Sparse, Sparse]:
@@ -74,12 +77,13 @@ def _assembled(equalities: Sparse, inequalities: Sparse, closed: Indices, kept: 
 
 def _check_only_point(equalities: Sparse) -> None:
     """The equalities fix every entry of R, so they are already as large as the dense matrix."""
-    entries = solve_equations(equalities).basis
+    basis = solve_equations(equalities).basis
+    entries = basis.forms
     if entries.shape[1] > 1:
         return
     i, j = triangle_position(np.arange(entries.shape[0]))
     R = np.zeros((i[-1] + 1, i[-1] + 1))
     R[i, j] = entries.toarray()[:, 0]
     eigenvalues = np.linalg.eigvalsh(R)
-    if eigenvalues[0] < -INFEASIBILITY * eigenvalues[-1]:
+    if eigenvalues[0] < -INFEASIBILITY * max(eigenvalues[-1], basis.terms.max()):
         raise InfeasibleError("the only matrix that meets the relaxation's equalities is not positive semidefinite")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from sdpconv.affine import largest_coefficients, settle, substitute
+from sdpconv.affine import substitute
 from sdpconv.arrays import (
     Floats,
     Indices,
@@ -14,18 +14,18 @@ from sdpconv.arrays import (
     entry_rows,
     keep_entries,
     row_lengths,
-    row_maxima,
     triangle_index,
     triangle_size,
 )
 from sdpconv.relaxation.products import lifted_rows
+from sdpconv.tracked import Tracked
 
 
 @dataclass(frozen=True)
 class Quadratics:
     """The forms <M, V R V'> for several symmetric M. Term t is M[i[t], j[t]] = value[t] in matrix owner[t]."""
 
-    V: Sparse
+    V: Tracked
     count: int
     owner: Indices
     i: Indices
@@ -33,33 +33,35 @@ class Quadratics:
     value: Floats
 
     @classmethod
-    def of(cls, matrices: Sequence[sp.coo_array], V: Sparse) -> "Quadratics":
+    def of(cls, matrices: Sequence[sp.coo_array], V: Tracked) -> "Quadratics":
         owner = np.repeat(np.arange(len(matrices)), [matrix.nnz for matrix in matrices])
         i, j = (np.concatenate([matrix.coords[axis] for matrix in matrices]) for axis in range(2))
         return cls(V, len(matrices), owner, i, j, np.concatenate([matrix.data for matrix in matrices]))
 
     def size(self) -> int:
-        lengths = row_lengths(self.V).astype(np.float64)
+        lengths = row_lengths(self.V.forms).astype(np.float64)
         terms = self._sum_by_owner(lengths[self.i] * lengths[self.j] * (self.i >= self.j))
-        return int(np.minimum(terms, triangle_size(self.V.shape[1])).sum()) + self.count
+        return int(np.minimum(terms, triangle_size(self.V.forms.shape[1])).sum()) + self.count
 
     def expand(self) -> Iterator[Sparse]:
         """The forms as constraints: one that the face leaves as mere noise is emptied."""
-        coefficient, reach = largest_coefficients(self.V), row_maxima(self.V)
+        sizes = self.V.reach()
+        coefficient, reach = sizes[:, 0], sizes.max(axis=1)
         varying = self._sum_by_owner(np.abs(self.value) * coefficient[self.i] * reach[self.j])
         reach = np.maximum(reach, 1.0)
-        yield settle(self.forms(), varying, self._sum_by_owner(np.abs(self.value) * reach[self.i] * reach[self.j]))
+        overall = self._sum_by_owner(np.abs(self.value) * reach[self.i] * reach[self.j])
+        yield Tracked(self.forms(), np.column_stack([varying, overall])).settled()
 
     def forms(self) -> Sparse:
         """Every V' M V, from two products of matrices whose rows are the pairs (owner, index) that occur."""
-        size, order = self.V.shape
+        size, order = self.V.forms.shape
         pairs, pair_of_term = np.unique(self.owner * size + self.i, return_inverse=True)
         M = sp.csr_array((self.value, (pair_of_term, self.j)), shape=(len(pairs), size))
-        left = self.V[pairs % size]
+        left = self.V.forms[pairs % size]
         left_rows = entry_rows(left)
         results, result_of_entry = np.unique((pairs // size)[left_rows] * order + left.indices, return_inverse=True)
         transposed = sp.csr_array((left.data, (result_of_entry, left_rows)), shape=(len(results), len(pairs)))
-        product = substitute(transposed, substitute(M, self.V))
+        product = substitute(transposed, substitute(M, self.V.forms))
 
         owner, row = np.divmod(results, order)
         lower = keep_entries(product, product.indices <= np.repeat(row, row_lengths(product)))

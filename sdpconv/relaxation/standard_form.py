@@ -4,14 +4,25 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpconv import progress
-from sdpconv.affine import constants_of, normalised, restrict, substitute, unit_rows
-from sdpconv.arrays import Sparse, entry_chunks, keep_entries, row_lengths, stack, triangle_position, triangle_size
+from sdpconv.affine import constants_of, normalised, substitute, unit_rows
+from sdpconv.arrays import (
+    Sparse,
+    entry_chunks,
+    keep_entries,
+    row_lengths,
+    row_maxima,
+    stack,
+    triangle_position,
+    triangle_size,
+)
 from sdpconv.conic import ConicProgram
 from sdpconv.errors import check_choice
 from sdpconv.reduction.elimination import solve_equations
 from sdpconv.relaxation.parallel import sift
 from sdpconv.relaxation.size import MAX_NONZEROS, check_size
 from sdpconv.sdp import Sdp
+from sdpconv.tolerances import WELL_CONDITIONED
+from sdpconv.tracked import Tracked, restrict
 
 FORMS = ("auto", "primal", "dual")
 
@@ -73,10 +84,12 @@ def _dual(sdp: Sdp, max_nonzeros: int) -> ConicProgram:
     entries = triangle_size(sdp.order)
     check_size(entries, max_nonzeros, _DUAL_REMEDIES)
     uses = np.bincount(sdp.inequalities.indices, minlength=entries).astype(np.float64)
-    R = solve_equations(sdp.equalities, uses=uses).basis
+    basis = solve_equations(sdp.equalities, uses=uses).basis
+    R = basis.forms
     check_size(R.nnz + int(uses @ row_lengths(R)), max_nonzeros, _DUAL_REMEDIES)
-    del uses
-    G = restrict(sdp.inequalities, R)
+    inequalities = restrict(sdp.inequalities, basis)
+    G, warnings = inequalities.loosened(), _accuracy_warning(basis, inequalities)
+    del uses, basis, inequalities
     G = normalised(G[sift(G).distinct])
     q = substitute(sdp.objective, R).toarray()[0]
     sign = 1.0 if sdp.problem.sense == "min" else -1.0
@@ -88,4 +101,14 @@ def _dual(sdp: Sdp, max_nonzeros: int) -> ConicProgram:
         a.resize(len(b), c.shape[1])
         a = stack([a, unit_rows(np.array([c.shape[1] - 1]), c.shape[1])])
         F, b = stack([F, sp.csr_array((1, entries))]), np.append(b, 1.0)
-    return ConicProgram(sense="max" if sign > 0 else "min", form="dual", order=sdp.order, C=C, c=c, F=F, a=a, b=b)
+    return ConicProgram(
+        sense="max" if sign > 0 else "min", form="dual", order=sdp.order, C=C, c=c, F=F, a=a, b=b, warnings=warnings
+    )
+
+
+def _accuracy_warning(basis: Tracked, inequalities: Tracked) -> tuple[str, ...]:
+    suspects = basis[basis.terms.max(axis=1) > WELL_CONDITIONED]
+    magnified = suspects.terms.max(axis=1) > WELL_CONDITIONED * np.maximum(row_maxima(suspects.forms), 1.0)
+    if not (magnified.any() or inequalities.doubtful().any()):
+        return ()
+    return ("the dual form lost many digits to badly scaled rows; rescale the problem, or use --form primal",)

@@ -28,7 +28,7 @@ def test_the_basis_spans_exactly_the_solutions(seed, dense_core):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(elimination, "MAX_CORE_CELLS", 10**6 * dense_core)
         solved = solve_equations(sp.csr_array(equations), continuous=np.arange(len(solution)) % 3 == 1)
-    basis = solved.basis.toarray()
+    basis = solved.basis.forms.toarray()
     assert solved.order == len(solution) - rank
     assert np.array_equal(basis[solved.kept], np.eye(solved.order))
     assert np.allclose(basis @ solution[solved.kept], solution)
@@ -39,8 +39,8 @@ def test_the_basis_spans_exactly_the_solutions(seed, dense_core):
 def test_max_fill_bounds_every_expression_and_keeps_the_solutions(seed, max_fill):
     equations, _, solution = dependent_system(seed)
     solved = solve_equations(sp.csr_array(equations), max_fill=max_fill)
-    assert np.delete(term_counts(solved.basis), solved.kept).max(initial=0) <= max_fill
-    assert np.allclose(solved.basis @ solution[solved.kept], solution)
+    assert np.delete(term_counts(solved.basis.forms), solved.kept).max(initial=0) <= max_fill
+    assert np.allclose(solved.basis.forms @ solution[solved.kept], solution)
 
 
 def test_contradictory_equations_are_infeasible():
@@ -55,3 +55,11 @@ def test_a_rounded_right_hand_side_is_no_contradiction():
 def test_a_continuous_variable_is_eliminated_before_binaries_with_huge_coefficients():
     problem = Problem(np.zeros(4), [[3e8, 1e8, -1, 2e8]], row_lower=0, row_upper=0, binary=[1, 1, 0, 1])
     assert find_face(problem, "equalities").kept.tolist() == [0, 1, 3]
+
+
+def test_hundreds_of_pivots_neither_lose_an_equation_nor_invent_one():
+    rng = np.random.default_rng(0)
+    A = rng.integers(0, 100, (600, 700)) * (rng.random((600, 700)) < 0.02)
+    A = np.vstack([A, A[:20] - A[20:40] + A[5]])
+    equations = np.column_stack([-A @ rng.integers(0, 2, 700), A]).astype(float)
+    assert solve_equations(sp.csr_array(equations)).order == 101

@@ -174,3 +174,15 @@ def test_reference_orders(name):
     assert str(order(problem, "affine") or "infeasible") == row["affine"]
     if row["partial_dd"]:
         assert order(problem, "partial-dd") == int(row["partial_dd"])
+
+
+@pytest.mark.parametrize("supply", [1, 1e6, 1e8])
+def test_a_balanced_transportation_problem_is_tight_at_any_scale(supply):
+    A = np.vstack([np.kron(np.eye(3), np.ones(3)), -np.kron(np.ones(3), np.eye(3))])
+    assert order(Problem(np.zeros(9), A, row_upper=np.repeat([supply, -supply], 3)), "affine") == 5
+
+
+@pytest.mark.parametrize("big", [1e4, 1e5, 2e5, 1e6])
+def test_a_big_m_cannot_hide_an_equality_from_the_interior_point(big):
+    A = [[1, -1, 1, 0, 0], [0, 1, -1, 0, 0], [-big, 0, 0, 1, 1]]
+    assert order(Problem(np.zeros(5), A, row_upper=0, binary=[1, 1, 1, 0, 0]), "affine") == 2
