@@ -1,9 +1,20 @@
 """Native calls that hold back Ctrl-C and may overrun a time limit, run where they can be left behind."""
 
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 
 _THREAD_NAME = "sdpconv-native-call"
+
+LONGEST_WAIT = 0.2
+"""Python misses a signal that comes just before a wait, or to another thread, until the wait ends."""
+
+
+def short_waits(seconds: float) -> Iterator[float]:
+    """One long wait, in parts."""
+    end = time.monotonic() + seconds
+    while (remaining := end - time.monotonic()) > 0:
+        yield min(remaining, LONGEST_WAIT)
 
 
 def run_patiently(call: Callable[[], object], seconds: float, cancel: Callable[[], object]) -> bool:
@@ -22,7 +33,7 @@ def run_patiently(call: Callable[[], object], seconds: float, cancel: Callable[[
     thread = threading.Thread(target=work, name=_THREAD_NAME, daemon=True)
     thread.start()
     try:
-        if not finished.wait(min(seconds, threading.TIMEOUT_MAX)):
+        if not any(map(finished.wait, short_waits(seconds))):
             return False
     finally:
         if not finished.is_set():

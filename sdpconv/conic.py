@@ -27,6 +27,7 @@ class ConicProgram:
     F: Sparse
     a: Sparse
     b: Floats
+    warnings: tuple[str, ...] = ()
 
     @property
     def rows(self) -> int:
@@ -41,13 +42,27 @@ class ConicProgram:
         return int(self.C.nnz + self.c.nnz + self.F.nnz + self.a.nnz)
 
 
-def stamp(form: Form, sign: int) -> str:
+@dataclass(frozen=True)
+class Stamp:
     """The line by which a file says how its value and solution relate to the relaxation."""
-    return f"sdpconv sign={sign:+d} form={form}"
 
+    form: Form
+    sign: int
+    entries: int | None = None
+    """In the formats that have no end marker, so that a truncated file can be told."""
 
-def parse_stamp(text: str) -> tuple[Form, int] | None:
-    found = re.search(r"sdpconv sign=([+-]1) form=(primal|dual)\b", text)
-    if found is None:
-        return None
-    return ("primal" if found[2] == "primal" else "dual"), int(found[1])
+    @classmethod
+    def counting(cls, program: ConicProgram, sign: int) -> "Stamp":
+        return cls(program.form, sign, program.nonzeros + int((program.b != 0).sum()))
+
+    @classmethod
+    def find(cls, text: str) -> "Stamp | None":
+        found = re.search(r"sdpconv sign=([+-]1) form=(primal|dual)\b(?: entries=(\d+))?", text)
+        if found is None:
+            return None
+        return cls("primal" if found[2] == "primal" else "dual", int(found[1]), int(found[3]) if found[3] else None)
+
+    def __str__(self) -> str:
+        return f"sdpconv sign={self.sign:+d} form={self.form}" + (
+            "" if self.entries is None else f" entries={self.entries}"
+        )

@@ -17,8 +17,8 @@ SIGNATURES = {
     "face_from_equations": "problem, A, b, *, max_fill=None",
     "relax": "problem, face=None, relaxation='shor', *, presolve=True, max_nonzeros=100000000",
     "write": "sdp, path, *, format=None, form='auto', map=True, max_nonzeros=100000000",
-    "solve": "source, solver='cvxopt', *, time_limit=None",
-    "recover": "path, solution",
+    "solve": "source, solver='cvxopt', *, time_limit=None, format=None",
+    "recover": "path, solution, *, format=None",
     "convert": "source, output, *, relax='shor', fr='none', form='auto', presolve=True, verify=False, map=True, "
     "from_format=None, to_format=None, weights=None, random_weights=None, time_limit=None, max_fill=None, "
     "max_nonzeros=100000000, max_input_bytes=1000000000, max_variables=10000000",
@@ -35,7 +35,7 @@ ATTRIBUTES = {
     "Problem": "c A row_lower row_upper lower upper binary Q constant sense quadratic_rows names warnings source "
     "variables binaries rows objective violation",
     "QuadraticRow": "Q a lower upper",
-    "Face": "V kept problem method complete warnings points max_fill time_limit order original_order slater",
+    "Face": "V terms kept problem method complete warnings points max_fill time_limit order original_order slater",
     "Sdp": "objective equalities inequalities problem face relaxation presolved order",
     "Written": "output map form constraints nonzeros sign warnings",
     "Report": CONVERT_KEYS,

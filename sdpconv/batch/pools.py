@@ -3,9 +3,11 @@
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from queue import SimpleQueue
+from contextlib import suppress
+from queue import Empty, SimpleQueue
 from typing import Protocol
 
+from sdpconv.background import LONGEST_WAIT
 from sdpconv.batch.job import Job, Result
 from sdpconv.batch.worker import Worker
 
@@ -51,9 +53,14 @@ def completed(
     running: dict[Future[Result], Job] = {}
     finished: SimpleQueue[Future[Result]] = SimpleQueue()
 
+    def next_finished() -> Future[Result]:
+        while True:
+            with suppress(Empty):
+                return finished.get(timeout=LONGEST_WAIT)
+
     def drain(until: int) -> Iterator[tuple[Job, Future[Result]]]:
         while len(running) > until or not finished.empty():
-            future = finished.get()
+            future = next_finished()
             yield running.pop(future), future
 
     for job in jobs:

@@ -9,7 +9,7 @@ import numpy as np
 from sdpconv.arrays import Floats
 from sdpconv.batch.entry import Entry
 
-_FAILURES_KEPT = 10
+_ENTRIES_KEPT = 10
 
 
 @dataclass
@@ -38,6 +38,7 @@ class Tally:
     first_failures: list[Entry] = field(default_factory=list)
     resumed: int = 0
     warned: int = 0
+    first_warned: list[Entry] = field(default_factory=list)
     incomplete: int = 0
     carried: int = 0
     """Entries of earlier runs, for inputs that this one was not given."""
@@ -51,5 +52,7 @@ class Tally:
         self.resumed += resumed
         self.warned += bool(entry.warnings)
         self.incomplete += entry.fr_complete is False
-        if entry.status == "failed" and len(self.first_failures) < _FAILURES_KEPT:
+        if entry.warnings and len(self.first_warned) < _ENTRIES_KEPT:
+            self.first_warned.append(entry)
+        if entry.status == "failed" and len(self.first_failures) < _ENTRIES_KEPT:
             self.first_failures.append(entry)

@@ -163,9 +163,12 @@ def _say_troubles(tally: Tally) -> None:
 
 
 def _warnings(tally: Tally) -> Iterator[str]:
-    if tally.warned:
-        incomplete = f" ({tally.incomplete:,} not fully reduced)" if tally.incomplete else ""
-        yield f"the manifest has warnings for {printing.counted(tally.warned, 'input')}{incomplete}"
+    for entry in sorted(tally.first_warned, key=lambda entry: entry.input):
+        yield from (text if text.startswith(entry.input) else f"{entry.input}: {text}" for text in entry.warnings)
+    if unshown := tally.warned - len(tally.first_warned):
+        yield f"the manifest has warnings for {printing.counted(unshown, 'more input')}"
+    if tally.incomplete:
+        yield f"{printing.counted(tally.incomplete, 'reduction')} did not run to the end"
     if tally.carried_unlike:
         yield f"the archive keeps {printing.counted(tally.carried_unlike, 'input')} from other options or versions"
 

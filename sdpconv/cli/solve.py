@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import fields
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from itertools import islice
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from sdpconv.cli import printing
 from sdpconv.cli.options import Seconds, json_option
 from sdpconv.cli.progress_bar import progress_bar
 from sdpconv.errors import InfeasibleError, SdpconvError
+from sdpconv.problem import Sense
 from sdpconv.solvers import Solution
 from sdpconv.solvers.adapters import SOLVERS
 from sdpconv.solvers.recovery import recover_file
@@ -48,7 +50,7 @@ def solve(
     Examples:
       sdpconv solve out.cbf
       sdpconv solve out.dat-s.gz --solver scs --time-limit 600 --save x.npz
-      sdpconv in.lp -o - --to cbf --affine-fr | sdpconv solve - --from cbf --json
+      sdpconv in.lp -o - --to cbf --affine-fr | sdpconv solve - --json
     """
     return _answer(lambda: solve_source(file, solver, time_limit, from_format), solver, target, as_json)
 
@@ -87,7 +89,7 @@ def _answer(work: Callable[[], Solution], solver: str | None, target: Path | Non
     else:
         printing.say_fields(_summary(solution))
     if solution.status == "failed":
-        printing.error(f"{solution.reason}.\n  There is no bound. Try another --solver, --form or --fr, or more time.")
+        printing.error(f"{solution.reason}.\n  There is no bound. Try another --solver, --form or --fr.")
     if target and solution.status == "ok":
         save(solution, target)
     elif target:
@@ -100,12 +102,20 @@ def _summary(solution: Solution) -> Iterator[tuple[str, str]]:
     yield "status", f"{solution.status}: {solution.reason}" if explained else solution.status
     if solution.bound is not None:
         side = "a lower bound on the minimum" if solution.sense == "min" else "an upper bound on the maximum"
-        yield "bound", f"{solution.bound:.10g} ({side})"
-    yield "solver", f"{solution.solver}, {sum(solution.seconds.values()):.2f} s"
+        yield "bound", f"{_safely_rounded(solution.bound, solution.sense)} ({side})"
+    yield "solver", solution.solver + (f", {solution.seconds['solve']:.2f} s" if "solve" in solution.seconds else "")
     if solution.residuals:
         yield "residual", ", ".join(f"{name} {value:.1e}" for name, value in solution.residuals.items())
     if solution.status == "ok":
         yield "x", "not known without the file's map" if solution.x is None else _x_text(solution.x)
+
+
+def _safely_rounded(bound: float, sense: Sense) -> str:
+    """Ten digits, rounded so that the text is a bound too."""
+    rounded = Context(prec=10, rounding=ROUND_FLOOR if sense == "min" else ROUND_CEILING).create_decimal(
+        repr(float(bound))
+    )
+    return f"{float(rounded):.10g}"
 
 
 def _x_text(x: dict[str, float]) -> str:

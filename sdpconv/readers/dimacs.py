@@ -94,7 +94,8 @@ def clause_ends(body: Body, zeros: Indices) -> Indices:
     header, document, ends = body.header, body.document, zeros
     if len(body.numbers) > (zeros[-1] + 1 if len(zeros) else 0):
         ends = np.append(zeros, len(body.numbers))
-        document.warn("the last clause does not end with 0; check that the file is not truncated")
+        if body.numbers[-1]:
+            document.warn("the last clause does not end with 0; check that the file is not truncated")
     if header is None or len(ends) == header.clauses:
         return ends
     counts = f"the header declares {header.clauses:,} clauses, but the file holds {len(ends):,}"

@@ -1,17 +1,26 @@
 """What CSDP, SDPA and DSDP share: each reads an SDPA file and writes a solution file."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from sdpconv.deadline import Deadline
 from sdpconv.errors import InputError
+from sdpconv.solvers.judgement import measure
 from sdpconv.solvers.pair import NoPointError, Pair, Point
 from sdpconv.solvers.processes import run, scratch_folder
 from sdpconv.solvers.solution_files import read_solution
 from sdpconv.writers import sdpa
 
 PROGRAM, SOLUTION = "program.dat-s", "solution"
+
+
+def first_conclusive(attempts: Iterable[Point], pair: Pair) -> Point:
+    """Each attempt is made only if the one before proved nothing."""
+    for point in attempts:
+        if measure(pair, point).status != "failed":
+            break
+    return point
 
 
 def solve_with(command: Sequence[str], files: Mapping[str, str], verdict: str, pair: Pair, deadline: Deadline) -> Point:
@@ -24,9 +33,9 @@ def solve_with(command: Sequence[str], files: Mapping[str, str], verdict: str, p
             stream.writelines(sdpa.encode(pair.program()))
         for name, text in files.items():
             (folder / name).write_text(text)
-        said = re.search(verdict, run(command, folder / SOLUTION, deadline), re.MULTILINE)
+        said = re.findall(verdict, run(command, folder / SOLUTION, deadline), re.MULTILINE)
         try:
             point = read_solution(str(folder / SOLUTION), pair).point
         except InputError:
             raise NoPointError("the solver left an incomplete solution file") from None
-    return replace(point, message=said[1].strip() if said else "")
+    return replace(point, message=said[-1].strip() if said else "")

@@ -7,17 +7,15 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from subprocess import DEVNULL, PIPE, STDOUT
 
 from sdpconv.atomic import output_errors
+from sdpconv.background import short_waits
 from sdpconv.deadline import OUT_OF_TIME, Deadline
 from sdpconv.errors import MissingDependencyError, SdpconvError, SolverError, printable
 from sdpconv.solvers.pair import NoPointError, Pair, Point
-
-_LONGEST_WAIT = 1e6
-"""Seconds. The system's timers overflow at about twice this."""
 
 
 def find_program(name: str, package: str) -> str:
@@ -46,9 +44,7 @@ def run(command: Sequence[str], result: Path, deadline: Deadline, environment: M
         raise SolverError(printable(f"cannot run {command[0]}: {error.strerror}.")) from None
     with process:
         try:
-            output, _ = process.communicate(timeout=deadline.remaining if deadline.remaining < _LONGEST_WAIT else None)
-        except subprocess.TimeoutExpired:
-            raise NoPointError(OUT_OF_TIME) from None
+            output = _output_of(process, deadline)
         finally:
             process.kill()
             process.wait()
@@ -59,6 +55,13 @@ def run(command: Sequence[str], result: Path, deadline: Deadline, environment: M
         last_line = printable(printed.rpartition("\n")[2], 200)
         raise NoPointError(f"the solver ended with code {process.returncode} and no solution: {last_line}")
     return printed
+
+
+def _output_of(process: "subprocess.Popen[bytes]", deadline: Deadline) -> bytes:
+    for seconds in short_waits(deadline.remaining):
+        with suppress(subprocess.TimeoutExpired):
+            return process.communicate(timeout=seconds)[0]
+    raise NoPointError(OUT_OF_TIME)
 
 
 def in_child(solve: Callable[[Pair], Point], pair: Pair, deadline: Deadline) -> Point:

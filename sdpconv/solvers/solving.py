@@ -7,7 +7,7 @@ from dataclasses import replace
 from sdpconv import progress
 from sdpconv.conic import ConicProgram
 from sdpconv.deadline import OUT_OF_TIME, Deadline
-from sdpconv.errors import InputError, LimitError
+from sdpconv.errors import LimitError, check_limit, check_type
 from sdpconv.relaxation.standard_form import standard_form
 from sdpconv.sdp import Sdp
 from sdpconv.solvers.adapters import adapter
@@ -29,8 +29,9 @@ _MATRIX_COPIES = 10
 def solve_source(
     source: str | os.PathLike[str] | Sdp, solver: str, time_limit: float | None, format_name: str | None = None
 ) -> Solution:
-    if time_limit is not None and not time_limit >= 0:
-        raise InputError(f"the time limit must be 0 or more seconds, not {time_limit}")
+    check_limit("the time limit", time_limit)
+    if not isinstance(source, str | os.PathLike):
+        check_type("a source that is no path", source, Sdp, "relax")
     adapter(solver)  # a missing solver is reported before a long read
     start = time.perf_counter()
     progress.report("reading")

@@ -94,7 +94,7 @@ def write_program(sdp: Sdp, program: ConicProgram, name: str, format: str | None
         constraints=program.rows,
         nonzeros=program.nonzeros,
         sign=sign,
-        warnings=(*_size_warning(sdp, program), *_tiny_entry_warning(program, format_name)),
+        warnings=(*program.warnings, *_size_warning(sdp, program), *_tiny_entry_warning(program, format_name)),
     )
 
 

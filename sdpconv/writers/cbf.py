@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import scipy.sparse as sp
 
-from sdpconv.conic import ConicProgram, stamp
+from sdpconv.conic import ConicProgram, Stamp
 from sdpconv.writers.text import entries, lines, triangle_entries
 
 
@@ -26,7 +26,7 @@ def encode(program: ConicProgram) -> Iterator[bytes]:
 def _structure(program: ConicProgram) -> str:
     scalars = f"\nVAR\n{program.scalars} 1\nL+ {program.scalars}\n" if program.scalars else ""
     return (
-        f"# {stamp(program.form, 1)}: the optimal value is the bound\n"
+        f"# {Stamp.counting(program, 1)}: the optimal value is the bound\n"
         "VER\n1\n"
         f"\nOBJSENSE\n{program.sense.upper()}\n"
         f"\nPSDVAR\n1\n{program.order}\n"

@@ -7,14 +7,14 @@ import numpy as np
 
 from sdpconv import progress
 from sdpconv.arrays import Sparse, row_lengths, triangle_position
-from sdpconv.conic import ConicProgram, stamp
+from sdpconv.conic import ConicProgram, Stamp
 from sdpconv.writers.text import CHUNK, comma_separated, entry_field, joined, lines
 
 _INFINITY = b"1e30"
 
 
 def encode(program: ConicProgram) -> Iterator[bytes]:
-    yield f'{{"Task/name":{json.dumps(stamp(program.form, 1))},\n"Task/data":{{\n'.encode()
+    yield f'{{"Task/name":{json.dumps(str(Stamp(program.form, 1)))},\n"Task/data":{{\n'.encode()
     if program.scalars:
         count = program.scalars
         yield from _object(

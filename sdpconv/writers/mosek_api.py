@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sdpconv.arrays import entry_rows, triangle_position
-from sdpconv.conic import ConicProgram, stamp
+from sdpconv.conic import ConicProgram, Stamp
 from sdpconv.errors import OutputError
 from sdpconv.extras import import_extra
 
@@ -33,7 +33,7 @@ def encode(program: ConicProgram, suffix: str) -> Iterator[bytes]:
 
 def fill_task(task: Any, program: ConicProgram) -> None:
     mosek = import_mosek()
-    task.puttaskname(stamp(program.form, 1))
+    task.puttaskname(str(Stamp(program.form, 1)))
     task.putobjsense(mosek.objsense.minimize if program.sense == "min" else mosek.objsense.maximize)
     task.appendbarvars([program.order])
     task.appendvars(program.scalars)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from sdpconv.arrays import Sparse
-from sdpconv.conic import ConicProgram, stamp
+from sdpconv.conic import ConicProgram, Stamp
 from sdpconv.writers.text import entries, joined, lines, triangle_entries
 
 
@@ -14,7 +14,7 @@ def sign(program: ConicProgram) -> int:
 
 def encode(program: ConicProgram) -> Iterator[bytes]:
     blocks = [program.order, -program.scalars] if program.scalars else [program.order]
-    yield f"* {stamp(program.form, sign(program))}: bound = {sign(program):+d} * max <F0, Y>\n".encode()
+    yield f"* {Stamp.counting(program, sign(program))}: bound = {sign(program):+d} * max <F0, Y>\n".encode()
     yield f"{program.rows}\n{len(blocks)}\n{' '.join(map(str, blocks))}\n".encode()
     yield from joined(program.b, b" ")
     yield b"\n"

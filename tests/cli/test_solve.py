@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 from scipy.io import loadmat
 
+from sdpconv import Problem, convert
 from sdpconv.cli import run
 from tests.solvers import bank
 from tests.support import need_program
@@ -59,8 +60,8 @@ def test_without_a_bound_nothing_is_saved(problem, flags, code, status, capsys):
     assert not Path("x.npz").exists()
 
 
-@pytest.mark.parametrize(("flags", "code", "bound"), [(["--from", "dat-s"], 0, approx(21)), ([], 2, None)])
-def test_standard_input_needs_its_format(flags, code, bound, capsys, monkeypatch):
+@pytest.mark.parametrize(("flags", "code", "bound"), [([], 0, approx(21)), (["--from", "cbf"], 2, None)])
+def test_standard_input(flags, code, bound, capsys, monkeypatch):
     monkeypatch.setattr("sys.stdin", SimpleNamespace(buffer=io.BytesIO(Path("k.dat-s").read_bytes())))
     got, fields = answer(capsys, "solve", "-", *flags)
     assert (got, fields["bound"], fields["x"]) == (code, bound, None)
@@ -86,3 +87,19 @@ def test_recover(capsys):
     code, fields = answer(capsys, "recover", "k.dat-s", "k.sol")
     assert (code, fields["solver"], fields["bound"]) == (0, "csdp", approx(21))
     assert answer(capsys, "recover", "k.dat-s", "missing.sol")[0] == 2
+
+
+@pytest.mark.parametrize(("sense", "shown"), [("min", "12345678.99"), ("max", "12345679")])
+def test_the_printed_bound_is_rounded_to_the_safe_side(sense, shown, command):
+    convert(Problem([0], constant=12345678.996, sense=sense, binary=True), "c.cbf")
+    assert f"bound    {shown} (" in command("solve", "c.cbf").out
+
+
+@pytest.mark.parametrize("format", ["dat-s", "cbf", "jtask"])
+def test_the_content_tells_the_format_and_whether_the_file_is_whole(format, command):
+    convert(bank.knapsack(), "whole", to_format=format, relax="dnn", form="dual", map=False)
+    assert command("solve", "whole").code == 0
+    lines = Path("whole").read_text().splitlines(keepends=True)
+    for length in range(1, len(lines)):
+        Path("cut").write_text("".join(lines[:length]))
+        assert command("solve", "cut").code == 2

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from sdpconv import MissingDependencyError
+from sdpconv import MissingDependencyError, solve
 from sdpconv.deadline import NEVER
 from sdpconv.solvers.adapters import cvxopt, mosek
 from sdpconv.solvers.pair import NoPointError, Pair
@@ -115,3 +115,11 @@ def test_mosek_lists_a_triangle_by_columns(program):
         getsolsta=lambda _: "optimal",
     )
     assert np.allclose(mosek.point_of(task, pair).x, point.x)
+
+
+def test_csdp_gets_a_second_try_where_its_defaults_stick(tmp_path):
+    bank.need_solver("csdp")
+    (tmp_path / "sticky.dat-s").write_text(
+        "* sdpconv sign=-1 form=dual\n2\n2\n2 -1\n-9 1\n0 1 1 1 -1\n0 2 1 1 -17\n1 1 1 2 1\n1 1 2 2 1\n2 2 1 1 1\n"
+    )
+    assert solve(tmp_path / "sticky.dat-s", "csdp").bound == pytest.approx(26, abs=1e-3)

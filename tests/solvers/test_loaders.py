@@ -70,7 +70,7 @@ def test_a_primal_file_that_is_cut_short_is_refused(suffix, tmp_path):
 
 
 def test_a_problem_is_not_a_relaxation():
-    with pytest.raises(InputError, match="Convert the problem first"):
+    with pytest.raises(InputError, match="did not write this file"):
         solve(FIXTURES / "assignment.lp")
 
 

@@ -1,9 +1,13 @@
-"""The csdp program, with its default parameters."""
+"""The csdp program."""
 
 from sdpconv.deadline import Deadline
-from sdpconv.solvers.external import PROGRAM, SOLUTION, solve_with
+from sdpconv.solvers.external import PROGRAM, SOLUTION, first_conclusive, solve_with
 from sdpconv.solvers.pair import Pair, Point
 from sdpconv.solvers.processes import find_program
+
+_VERDICT = r"^((?:Partial Success|Success|Failure):.*)"
+_PARAMETERS = [{}, {"param.csdp": "affine=1\n"}]
+"""The defaults first. They can stick at the boundary of a degenerate program, where plain affine steps get through."""
 
 
 def require() -> str:
@@ -11,4 +15,5 @@ def require() -> str:
 
 
 def solve(pair: Pair, deadline: Deadline) -> Point:
-    return solve_with([require(), PROGRAM, SOLUTION], {}, r"^((?:Partial Success|Success|Failure):.*)", pair, deadline)
+    command = [require(), PROGRAM, SOLUTION]
+    return first_conclusive((solve_with(command, files, _VERDICT, pair, deadline) for files in _PARAMETERS), pair)

@@ -1,5 +1,6 @@
 """MOSEK, which needs a licence to solve."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,9 @@ def _solve(pair: Pair) -> Point:
     try:
         with mosek.Task() as task:
             fill_task(task, pair.program())
-            task.optimize()
-            return point_of(task, pair)
+            ending = task.optimize()
+            point = point_of(task, pair)
+            return replace(point, message=f"{point.message}, {ending}")
     except mosek.Error as error:
         if "licens" not in str(error).lower():
             raise NoPointError(f"MOSEK stopped: {error}") from None

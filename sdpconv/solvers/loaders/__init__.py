@@ -10,7 +10,7 @@ import numpy as np
 
 from sdpconv.arrays import row_lengths
 from sdpconv.compression import split_compression
-from sdpconv.conic import ConicProgram, Form, parse_stamp
+from sdpconv.conic import ConicProgram, Form, Stamp
 from sdpconv.errors import InputError, SdpconvError, check_choice
 from sdpconv.readers.opening import label
 from sdpconv.solvers.loaders import cbf, jtask, mosek_api, sdpa
@@ -24,6 +24,7 @@ _LOADERS: dict[str, Callable[[bytes, Form, int], ConicProgram]] = {
     "task": partial(mosek_api.load, suffix="task"),
     "ptf": partial(mosek_api.load, suffix="ptf"),
 }
+_STARTS = {"dat-s": b"* sdpconv", "cbf": b"# sdpconv", "jtask": b"{", "ptf": b"Task "}
 _STAMP_WITHIN = 4096
 
 
@@ -35,15 +36,16 @@ class Loaded:
 
 def load(path: str, format_name: str | None = None, limit: int = sys.maxsize) -> Loaded:
     file, content = label(path), content_of(path, limit)
-    stamp = parse_stamp(content[:_STAMP_WITHIN].decode("latin-1"))
+    stamp = Stamp.find(content[:_STAMP_WITHIN].decode("latin-1"))
     if stamp is None:
         cause = "sdpconv did not write this file: the line that gives its form and sign is missing"
-        raise InputError.at(file, None, cause, "Convert the problem first: sdpconv IN -o OUT.cbf")
-    format_name = _format(path, format_name)
+        raise InputError.at(file, None, cause, "Name a file that 'sdpconv IN -o OUT' wrote.")
+    format_name = _format(path, format_name, content)
     try:
-        program = _LOADERS[format_name](content, *stamp)
-        expect(FORMATS[format_name].sign(program) == stamp[1], "its sign is wrong")
+        program = _LOADERS[format_name](content, stamp.form, stamp.sign)
+        expect(FORMATS[format_name].sign(program) == stamp.sign, "its sign is wrong")
         _check_layout(program)
+        expect(stamp.entries in (None, Stamp.counting(program, stamp.sign).entries), "entries are missing or added")
     except SdpconvError:
         raise
     except (ValueError, OverflowError) as error:
@@ -52,8 +54,9 @@ def load(path: str, format_name: str | None = None, limit: int = sys.maxsize) ->
     return Loaded(program, hashlib.sha256(content).hexdigest())
 
 
-def _format(path: str, requested: str | None) -> str:
+def _format(path: str, requested: str | None, content: bytes) -> str:
     name = split_compression(requested.lower())[0] if requested else format_of_name(path)
+    name = name or next((name for name, start in _STARTS.items() if content.startswith(start)), None)
     if name is None:
         raise InputError.at(label(path), None, "cannot tell its format", f"Give --from, one of {', '.join(_LOADERS)}.")
     check_choice("format", name, _LOADERS)
