@@ -50,10 +50,19 @@ CERTIFICATE = 1e-9
 UNBALANCED_REACH = 1e6
 """More than rounding error left in a column by the multipliers counts this many times: its variable may be large."""
 
+STRICT_FEASIBILITY = 1e-10
+"""What HiGHS is asked for when its first multipliers fail the check: the least that it accepts."""
+
+HIGHS_DROPS = 1e-12
+"""HiGHS ignores coefficients up to this size, the least that it accepts. The checks do not ignore them."""
+
 # Faces from integrality
 
 FEASIBLE_POINT = 1e-9
 """The most that a point may violate a row, relative to the row's terms, and count as feasible."""
+
+SMALLEST_TERMS = 1e-3
+"""A scaled row's terms count as at least this, so that noise in a variable at 0 is no violation."""
 
 NEW_DIRECTION = 1e-5
 """A feasible point this far from a hyperplane shows that the hyperplane does not hold all of them."""

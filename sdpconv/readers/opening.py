@@ -36,11 +36,6 @@ def label(path: str | os.PathLike[str]) -> str:
     return "standard input" if os.fspath(path) == "-" else os.fspath(path)
 
 
-def read_text(path: str | os.PathLike[str], limit: int = MAX_INPUT_BYTES) -> str:
-    """All three steps."""
-    return decode(unpack(stored_bytes(path, limit), label(path), limit), label(path))
-
-
 def stored_bytes(path: str | os.PathLike[str], limit: int = MAX_INPUT_BYTES) -> bytes:
     """The bytes of a file, or of standard input for '-'."""
     file = label(path)

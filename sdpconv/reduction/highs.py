@@ -10,6 +10,7 @@ from sdpconv.arrays import Floats, Mask
 from sdpconv.background import run_patiently
 from sdpconv.deadline import OUT_OF_TIME, Deadline
 from sdpconv.reduction.polyhedron import Polyhedron
+from sdpconv.tolerances import HIGHS_DROPS
 
 Status: TypeAlias = Literal["optimal", "infeasible", "unbounded", "stopped"]
 
@@ -40,7 +41,7 @@ def minimise(
     if deadline.passed:
         return _out_of_time()
     highs = highspy.Highs()
-    settings = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12, "time_limit": deadline.remaining}
+    settings = {"output_flag": False, "threads": 1, "small_matrix_value": HIGHS_DROPS, "time_limit": deadline.remaining}
     for name, value in (settings | options).items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise ValueError(f"HiGHS does not accept {name} = {value!r}")

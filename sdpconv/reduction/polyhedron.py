@@ -7,6 +7,7 @@ import numpy as np
 from sdpconv.affine import affine_forms, bound_forms, constants_of, normalised, unit_scales
 from sdpconv.arrays import Floats, Mask, Sparse, row_maxima, scale_rows, stack
 from sdpconv.problem import Problem
+from sdpconv.tolerances import SMALLEST_TERMS
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,9 @@ class Polyhedron:
         return np.concatenate([activity - self.row_lower, self.row_upper - activity, x - self.lower, self.upper - x])
 
     def violation(self, x: Floats) -> float:
-        """The most negative slack, relative to its terms. A big-M row's small terms count, down to a thousandth."""
+        """The most negative slack, relative to its terms. Stricter than Problem.violation on big-M rows."""
         terms = np.concatenate([np.tile(abs(self.A) @ np.abs(x), 2), np.tile(np.abs(x), 2)])
-        return float((-self.slacks(x) / np.maximum(terms, 1e-3)).max(initial=0.0))
+        return float((-self.slacks(x) / np.maximum(terms, SMALLEST_TERMS)).max(initial=0.0))
 
     def one_sided(self) -> tuple[Sparse, Floats]:
         """G and h with Gx >= h for every finite side of every row."""

@@ -14,9 +14,9 @@ from sdpconv.arrays import Floats, Mask, Sparse, row_lengths, stack
 from sdpconv.deadline import Deadline
 from sdpconv.reduction.highs import minimise
 from sdpconv.reduction.polyhedron import Polyhedron
-from sdpconv.tolerances import CANCELLATION, CERTIFICATE, INFEASIBILITY, ROUNDING, UNBALANCED_REACH
+from sdpconv.tolerances import CANCELLATION, CERTIFICATE, INFEASIBILITY, ROUNDING, STRICT_FEASIBILITY, UNBALANCED_REACH
 
-_STRICT: dict[str, str | float] = {"presolve": "off", "primal_feasibility_tolerance": 1e-10}
+_STRICT: dict[str, str | float] = {"presolve": "off", "primal_feasibility_tolerance": STRICT_FEASIBILITY}
 _MODERATE_MULTIPLIER = 1e4
 
 
