@@ -42,7 +42,7 @@ class Cap:
         done = subprocess.run(command, capture_output=True, text=True, env=os.environ | threads, preexec_fn=self._apply)
         seconds = _children_seconds() - before
         answer = json.loads(done.stdout or '{"status": "failed"}')
-        if answer["status"] == "failed" and seconds >= self.seconds - 1:
+        if answer["status"] == "failed" and seconds >= 0.95 * self.seconds:  # the limit and the report differ a little
             answer["status"] = "out of time"
         elif answer["status"] == "failed" and "memory" in done.stderr:
             answer["status"] = "out of memory"

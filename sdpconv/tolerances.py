@@ -19,6 +19,9 @@ NOISE = 1e-9
 LOST_DIGITS = 1e-4
 """An inequality this small, relative to everything that went into it, is weakened by its possible error."""
 
+SHORT_BITS = 16
+"""A sum of terms below 2^16 that comes out as a multiple of 2^-16 is taken to be exact."""
+
 INFEASIBILITY = 1e-6
 """A constraint must be violated by this much, relative to its terms, to prove infeasibility."""
 

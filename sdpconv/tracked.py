@@ -14,11 +14,12 @@ from sdpconv.arrays import (
     chunks,
     entry_rows,
     keep_entries,
+    reduce_rows,
     row_lengths,
     stack,
     with_values,
 )
-from sdpconv.tolerances import CANCELLATION, INFEASIBILITY, LOST_DIGITS, NOISE, ROUNDING
+from sdpconv.tolerances import CANCELLATION, INFEASIBILITY, LOST_DIGITS, NOISE, ROUNDING, SHORT_BITS
 
 _CHUNK = 1_000_000
 
@@ -40,6 +41,16 @@ class Tracked:
     def reach(self) -> Floats:
         """What each form adds to the terms of a sum that it goes into."""
         return np.maximum(sizes_of(self.forms), self.terms)
+
+    def refreshed(self) -> "Tracked":
+        """With the past forgotten for each form whose numbers are short binary fractions, as rounding error never is.
+
+        Otherwise the terms of exact integer data would grow with every substitution.
+        """
+        shifted = self.forms.data * 2.0**SHORT_BITS
+        inexact = reduce_rows(np.logical_or, shifted != np.round(shifted), self.forms.indptr)
+        exact = ~inexact & (self.terms.max(axis=1, initial=0.0) < 2.0**SHORT_BITS)
+        return Tracked(self.forms, np.where(exact[:, None], np.minimum(self.terms, 1.0), self.terms))
 
     def doubtful(self) -> Mask:
         """The forms that are too faint to trust, yet too clear to be only rounding error."""

@@ -49,7 +49,7 @@ def _sifted_repeatedly(equalities: Sparse, inequalities: Sparse) -> tuple[Indice
     while True:
         progress.report("presolving")
         if pending.forms.shape[0]:
-            reduced = _with_eliminated(reduced, pending)
+            reduced = _with_eliminated(reduced, pending).refreshed()
         set_aside.append(rows[reduced.doubtful()])  # they stay as they were written
         sifted = sift(reduced.loosened())
         closed.append(rows[sifted.equalities])

@@ -186,3 +186,7 @@ def test_arguments_of_the_wrong_type_are_named():
 def test_presolve_brings_the_papers_parity_relaxation_under_a_thousand_rows():
     problem = read(need_data("satlib/parity/par8-1.cnf.gz"))
     assert standard_form(relax(problem, find_face(problem), "rlt-dnn")).rows <= 1000
+
+
+def test_presolve_does_not_tire_over_many_rounds_of_exact_data():
+    assert standard_form(relax(read(need_data("satlib/parity/par8-1.cnf.gz")), None, "rlt-dnn")).rows <= 2006
