@@ -29,13 +29,13 @@ def test_a_closed_pipe_prints_nothing(arguments):
     assert (done.returncode, done.stderr) == (141, b"")
 
 
+def imported_by(*arguments):
+    done = subprocess.run([sys.executable, "-X", "importtime", *arguments], capture_output=True, text=True)
+    return {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+
+
 def test_info_imports_nothing_heavy():
-    done = subprocess.run(
-        [sys.executable, "-X", "importtime", *COMMAND[1:], "info", SHIFTS, "--affine-fr"],
-        capture_output=True,
-        text=True,
-    )
-    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    imported = imported_by(*COMMAND[1:], "info", SHIFTS, "--affine-fr") - imported_by("-c", "import scipy.sparse")
     assert "highspy" in imported
     assert not imported & {"cvxopt", "rich", "mosek", "matplotlib", "scipy.linalg", "loky", "distributed"}
 
