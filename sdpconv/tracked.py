@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from sdpconv.affine import constants_of, largest_coefficients, substitute
+from sdpconv.affine import constants_of, largest_coefficients, on_columns, substitute, used_columns
 from sdpconv.arrays import (
     Floats,
     Indices,
@@ -40,7 +40,8 @@ class Tracked:
 
     def reach(self) -> Floats:
         """What each form adds to the terms of a sum that it goes into."""
-        return np.maximum(sizes_of(self.forms), self.terms)
+        sizes = sizes_of(self.forms)
+        return np.maximum(sizes, self.terms, out=sizes)
 
     def refreshed(self) -> "Tracked":
         """With the past forgotten for each form whose numbers are short binary fractions, as rounding error never is.
@@ -89,12 +90,13 @@ def sizes_of(forms: Sparse) -> Floats:
 def restrict(constraints: Sparse | Tracked, basis: Tracked) -> Tracked:
     """Constraints on the span of `basis`, with sorted indices."""
     tracked = constraints if isinstance(constraints, Tracked) else Tracked.exact(constraints)
-    reach, terms = basis.reach(), tracked.terms.copy()
-    parts = [sp.csr_array((0, basis.forms.shape[1]))]
-    for rows in chunks(row_lengths(tracked.forms), max(_CHUNK, basis.forms.nnz)):
+    terms, parts = tracked.terms.copy(), [sp.csr_array((0, basis.forms.shape[1]))]
+    for rows in chunks(row_lengths(tracked.forms), max(_CHUNK, basis.forms.shape[1] // 8)):
         part = tracked.forms[rows]
-        terms[rows] += with_values(part, np.abs(part.data)) @ reach
+        needed = used_columns([part])
+        part, used = on_columns(part, needed), basis[needed]
+        terms[rows] += with_values(part, np.abs(part.data)) @ used.reach()
         terms[rows, 1] = np.maximum(terms[rows, 1], largest_coefficients(part))  # as if each variable could be 1
-        parts.append(substitute(part, basis.forms))
+        parts.append(substitute(part, used.forms))
         parts[-1].sort_indices()
     return Tracked(stack(parts), terms)

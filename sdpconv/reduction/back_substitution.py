@@ -22,7 +22,7 @@ def back_substitute(
     basis = on_columns(table.rows[table.row_of], kept)
     basis.sort_indices()
     terms = np.zeros((size, 2))
-    terms[eliminated] = noise_terms(table.noise[eliminated])
+    terms[eliminated] = noise_terms(table.noise[table.record_of(eliminated)])
     return Tracked(basis, terms), kept, finished
 
 
@@ -31,19 +31,23 @@ class _Table:
 
     def __init__(self, size: int) -> None:
         self.rows, self.row_of = unit_rows(np.arange(size), size), np.arange(size)
-        self.noise, self.sizes = np.zeros((size, 4)), np.zeros((size, 2))
+        self.noise, self.sizes = np.zeros((1, 4)), np.zeros((1, 2))
         self.random = np.random.default_rng(0)
+
+    def record_of(self, columns: Indices) -> Indices:
+        """Where these variables are in `noise` and `sizes`. All that are not eliminated share record 0."""
+        return np.maximum(self.row_of[columns] - len(self.row_of) + 1, 0)
 
     def add(self, level: Level, max_fill: int | None) -> None:
         expressions, noise, columns = level.expressions, level.noise, level.columns
         if (self.row_of[expressions.indices] >= len(self.row_of)).any():
             needed = used_columns([expressions])
-            weights = on_columns(expressions, needed)
-            noise = noise + inherited_noise(weights, self.noise[needed], self.sizes[needed], self.random)
+            weights, records = on_columns(expressions, needed), self.record_of(needed)
+            noise = noise + inherited_noise(weights, self.noise[records], self.sizes[records], self.random)
             expressions = substitute(weights, self.rows[self.row_of[needed]])
         if max_fill is not None:
             short = term_counts(expressions) <= max_fill
             expressions, noise, columns = expressions[short], noise[short], columns[short]
-        self.noise[columns], self.sizes[columns] = noise, sizes_of(expressions)
+        self.noise, self.sizes = np.vstack([self.noise, noise]), np.vstack([self.sizes, sizes_of(expressions)])
         self.row_of[columns] = self.rows.shape[0] + np.arange(len(columns))
         self.rows = stack([self.rows, expressions])

@@ -65,7 +65,9 @@ def _with_eliminated(inequalities: Tracked, equalities: Tracked) -> Tracked:
         Tracked(on_columns(part.forms, columns), part.terms) for part in (equalities, inequalities)
     )
     uses = np.bincount(inequalities.forms.indices, minlength=len(columns)).astype(np.float64)
-    return restrict(inequalities, solve_equations(equalities, uses=uses, max_fill=_LONGEST_SUBSTITUTION).basis)
+    basis = solve_equations(equalities, uses=uses, max_fill=_LONGEST_SUBSTITUTION).basis
+    del columns, uses
+    return restrict(inequalities, basis)
 
 
 def _assembled(equalities: Sparse, inequalities: Sparse, closed: Indices, kept: Indices) -> tuple[Sparse, Sparse]:
