@@ -30,7 +30,8 @@ def run_patiently(call: Callable[[], object], seconds: float, cancel: Callable[[
         finally:
             finished.set()
 
-    thread = threading.Thread(target=work, name=_THREAD_NAME, daemon=True)
+    # Not a daemon: native code that is still running when the interpreter shuts down aborts the process.
+    thread = threading.Thread(target=work, name=_THREAD_NAME)
     thread.start()
     try:
         if not any(map(finished.wait, short_waits(seconds))):
@@ -45,5 +46,5 @@ def run_patiently(call: Callable[[], object], seconds: float, cancel: Callable[[
 
 
 def any_abandoned() -> bool:
-    """Such a call still takes a core, and would crash the interpreter's shutdown."""
+    """Such a call still takes a core, and would hold up the interpreter's shutdown."""
     return any(thread.name == _THREAD_NAME for thread in threading.enumerate())
