@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.common import best_time, geometric_mean, print_table
 from benchmarks.instances import folder_parser, listed
 from sdpconv import Problem, Sdp, find_face, read, relax
-from sdpconv.relaxation.constraints import shor
+from sdpconv.relaxation.constraints import Factors, shor
 from sdpconv.relaxation.standard_form import standard_form
 from sdpconv.tracked import Tracked
 from sdpconv.writers import write_program
@@ -50,7 +50,7 @@ def speed_row(name: str, sdp: Sdp, path: Path) -> list[object]:
 def fill_row(path: Path, reference: int) -> list[object]:
     problem = read(path)
     face = find_face(problem)
-    blocks = shor(problem, Tracked(face.V, face.terms))
+    blocks = shor(Factors(problem, Tracked(face.V, face.terms)))
     entries = sum(block.size() for block in blocks.equalities + blocks.inequalities)
     return [path.name.partition(".")[0], reference, entries, entries / reference]
 

@@ -11,7 +11,7 @@ from sdpconv.face import Face
 from sdpconv.problem import Problem, same_feasible_set
 from sdpconv.reduction import find_face
 from sdpconv.relaxation import presolve as presolving
-from sdpconv.relaxation.constraints import RELAXATIONS, Block
+from sdpconv.relaxation.constraints import RELAXATIONS, Block, Factors
 from sdpconv.relaxation.quadratics import Quadratics
 from sdpconv.relaxation.size import MAX_NONZEROS, check_size
 from sdpconv.sdp import Sdp
@@ -42,7 +42,7 @@ def relax(
         raise InputError("the face was found for a problem with other constraints; call find_face on this one")
     progress.report("mapping the constraints")
     V = Tracked(face.V, face.terms)
-    blocks = RELAXATIONS[relaxation](problem, V)
+    blocks = RELAXATIONS[relaxation](Factors(problem, V))
     objective = Quadratics.of([homogenised(problem.Q, sp.coo_array(problem.c[None, :]), problem.constant)], V)
     size = sum(block.size() for block in (objective, *blocks.equalities, *blocks.inequalities))
     check_size(size, max_nonzeros, _remedies(face, relaxation))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -46,61 +47,65 @@ class Constraints:
         )
 
 
-def shor(problem: Problem, V: Tracked) -> Constraints:
-    P = Polyhedron.of(problem)
+class Factors:
+    """A problem's rows and bounds as forms in z. Each kind is mapped once, however many products use it."""
+
+    def __init__(self, problem: Problem, V: Tracked) -> None:
+        self.problem, self.V, self.P = problem, V, Polyhedron.of(problem)
+
+    @cached_property
+    def equality_rows(self) -> Sparse:
+        forms = restrict(self.P.row_forms(self.P.is_equality), self.V).settled()
+        varying = term_counts(forms) > 0
+        if constants_of(forms)[~varying].any():
+            raise InfeasibleError("an equality row cannot hold on the face")
+        return forms[varying]
+
+    @cached_property
+    def inequality_rows(self) -> Sparse:
+        P, inequality = self.P, ~self.P.is_equality
+        below, above = inequality & np.isfinite(P.row_lower), inequality & np.isfinite(P.row_upper)
+        return _thinned(P.row_forms(below, above), self.V)
+
+    @cached_property
+    def bounds(self) -> Sparse:
+        """One for each bounded variable: its lower bound's slack, or else its upper bound's."""
+        below = np.isfinite(self.P.lower)
+        return _thinned(self.P.bound_forms(below, ~below & np.isfinite(self.P.upper)), self.V)
+
+
+def shor(factors: Factors) -> Constraints:
+    problem, V, P = factors.problem, factors.V, factors.P
     binaries = _binary_factors(problem, V)
     complements = _one_minus(binaries)
     below = np.isfinite(P.lower) & ~(problem.binary & (P.lower == 0))
     above = np.isfinite(P.upper) & ~(problem.binary & (P.upper == 1))
     linear = Constraints(
-        equalities=[TimesOne(_equality_rows(P, V)), RowByRow(binaries, complements)],
-        inequalities=[TimesOne(_inequality_rows(P, V)), TimesOne(_thinned(P.bound_forms(below, above), V))],
+        equalities=[TimesOne(factors.equality_rows), RowByRow(binaries, complements)],
+        inequalities=[TimesOne(factors.inequality_rows), TimesOne(_thinned(P.bound_forms(below, above), V))],
         implied=[TimesOne(binaries), TimesOne(complements)],
     )
     return linear + _quadratic_rows(problem, V)
 
 
-def dnn(problem: Problem, V: Tracked) -> Constraints:
-    P = Polyhedron.of(problem)
-    factors = _bound_factors(P, V)
-    boxed = ~problem.binary & np.isfinite(P.lower) & np.isfinite(P.upper)
+def dnn(factors: Factors) -> Constraints:
+    V, P, bounds = factors.V, factors.P, factors.bounds
+    boxed = ~factors.problem.binary & np.isfinite(P.lower) & np.isfinite(P.upper)
     above, below = (restrict(P.bound_forms(*sides), V).loosened() for sides in ([boxed], [np.zeros_like(boxed), boxed]))
     varying = (term_counts(above) > 0) & (term_counts(below) > 0)
-    products: list[Block] = [AllPairs(factors, factors, above_diagonal=True), RowByRow(above[varying], below[varying])]
-    return shor(problem, V) + Constraints([], products, implied=[RowByRow(factors, factors)])
+    products: list[Block] = [AllPairs(bounds, bounds, above_diagonal=True), RowByRow(above[varying], below[varying])]
+    return shor(factors) + Constraints([], products, implied=[RowByRow(bounds, bounds)])
 
 
-def rlt_dnn(problem: Problem, V: Tracked) -> Constraints:
-    P = Polyhedron.of(problem)
+def rlt_dnn(factors: Factors) -> Constraints:
     # Every x_j is a combination of 1 and the kept variables, so products with those span the rest.
-    order = V.forms.shape[1]
+    order = factors.V.forms.shape[1]
     kept = unit_rows(np.arange(1, order), order)
-    equalities, inequalities = (
-        AllPairs(_equality_rows(P, V), kept),
-        AllPairs(_inequality_rows(P, V), _bound_factors(P, V)),
-    )
-    return dnn(problem, V) + Constraints([equalities], [inequalities], [])
+    equalities, inequalities = AllPairs(factors.equality_rows, kept), AllPairs(factors.inequality_rows, factors.bounds)
+    return dnn(factors) + Constraints([equalities], [inequalities], [])
 
 
-RELAXATIONS: dict[str, Callable[[Problem, Tracked], Constraints]] = {"shor": shor, "dnn": dnn, "rlt-dnn": rlt_dnn}
-
-
-def _equality_rows(P: Polyhedron, V: Tracked) -> Sparse:
-    forms = restrict(P.row_forms(P.is_equality), V).settled()
-    varying = term_counts(forms) > 0
-    if constants_of(forms)[~varying].any():
-        raise InfeasibleError("an equality row cannot hold on the face")
-    return forms[varying]
-
-
-def _inequality_rows(P: Polyhedron, V: Tracked) -> Sparse:
-    inequality = ~P.is_equality
-    return _thinned(P.row_forms(inequality & np.isfinite(P.row_lower), inequality & np.isfinite(P.row_upper)), V)
-
-
-def _bound_factors(P: Polyhedron, V: Tracked) -> Sparse:
-    below = np.isfinite(P.lower)
-    return _thinned(P.bound_forms(below, ~below & np.isfinite(P.upper)), V)
+RELAXATIONS: dict[str, Callable[[Factors], Constraints]] = {"shor": shor, "dnn": dnn, "rlt-dnn": rlt_dnn}
 
 
 def _thinned(inequalities: Sparse, V: Tracked) -> Sparse:
