@@ -16,6 +16,11 @@ def split_compression(name: str) -> tuple[str, str]:
     return (name.removesuffix(suffix), suffix.lower()) if suffix.lower() in COMPRESSIONS else (name, "")
 
 
+def format_suffix(name: str) -> str:
+    """'cbf' for 'a.CBF.gz'."""
+    return PurePath(split_compression(name)[0]).suffix[1:].lower()
+
+
 @contextmanager
 def compressing(stream: BinaryIO, suffix: str) -> Iterator[Callable[[bytes], object]]:
     """A function that writes to `stream` through the suffix's compressor. Equal content gives equal bytes."""

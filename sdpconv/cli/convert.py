@@ -11,11 +11,12 @@ import click
 from sdpconv.cli import plots, printing
 from sdpconv.cli.options import chosen_method, json_option, reading_options, reduction_options, relaxation_options
 from sdpconv.cli.progress_bar import progress_bar
-from sdpconv.cli.summary import order_text, problem_text, report_failure
+from sdpconv.cli.summary import bound_side, order_text, problem_text, report_failure
 from sdpconv.errors import SdpconvError
 from sdpconv.pipeline import Options, Run
 from sdpconv.problem import Problem
 from sdpconv.report import Check, Report
+from sdpconv.writers import STANDARD_OUTPUT
 from sdpconv.writers.formats import output_format
 
 _QUICK_ROWS = 5000
@@ -64,7 +65,7 @@ def convert(
     if others:
         raise click.UsageError("Give one -o. For several formats from one reduction, use batch and repeat --to.")
     run = Run(source, Options(fr=chosen_method(fr, affine_fr), **flags))
-    results = sys.stderr if output in ("-", "/dev/stdout") else sys.stdout
+    results = sys.stderr if output in STANDARD_OUTPUT else sys.stdout
     try:
         if plot is not None:
             plots.check_plot(plot)
@@ -107,7 +108,7 @@ def _summary(report: Report, problem: Problem, format_name: str) -> Iterator[tup
 
 
 def _bound_text(report: Report, format_name: str) -> str:
-    side = "a lower bound on the minimum" if report.sense == "min" else "an upper bound on the maximum"
+    side = bound_side(report.sense)
     if format_name == "dat-s":
         minus = "minus " if report.sign == -1 else ""
         return f"{minus}the solver's value (SDPA's objValDual, CSDP's primal objective) is {side}"

@@ -11,6 +11,7 @@ import click
 from sdpconv.cli import printing
 from sdpconv.cli.options import Seconds, json_option
 from sdpconv.cli.progress_bar import progress_bar
+from sdpconv.cli.summary import bound_side
 from sdpconv.errors import InfeasibleError, SdpconvError
 from sdpconv.problem import Sense
 from sdpconv.solvers import Solution
@@ -101,7 +102,7 @@ def _summary(solution: Solution) -> Iterator[tuple[str, str]]:
     explained = solution.status in ("infeasible", "unbounded")
     yield "status", f"{solution.status}: {solution.reason}" if explained else solution.status
     if solution.bound is not None:
-        side = "a lower bound on the minimum" if solution.sense == "min" else "an upper bound on the maximum"
+        side = bound_side(solution.sense)
         yield "bound", f"{_safely_rounded(solution.bound, solution.sense)} ({side})"
     yield "solver", solution.solver + (f", {solution.seconds['solve']:.2f} s" if "solve" in solution.seconds else "")
     if solution.residuals:

@@ -1,9 +1,10 @@
-"""The phrases that convert and info share."""
+"""The phrases that several commands share."""
 
 import sys
 
 from sdpconv.cli import printing
 from sdpconv.errors import printable
+from sdpconv.problem import Sense
 from sdpconv.report import Report
 
 
@@ -18,6 +19,10 @@ def order_text(report: Report) -> str:
     if report.fr == "none":
         return f"{report.order} (not reduced; --affine-fr may shrink it)"
     return f"{report.original_order} to {report.order} ({', '.join([str(report.fr), *remarks(report)])})"
+
+
+def bound_side(sense: Sense | None) -> str:
+    return "a lower bound on the minimum" if sense == "min" else "an upper bound on the maximum"
 
 
 def remarks(report: Report) -> list[str]:

@@ -8,7 +8,7 @@ from pathlib import PurePath
 
 from numpy.typing import ArrayLike
 
-from sdpconv.compression import split_compression
+from sdpconv.compression import format_suffix
 from sdpconv.errors import InputError, printable
 from sdpconv.problem import Problem, Source
 from sdpconv.readers.document import Document
@@ -64,7 +64,7 @@ def read(
 
 def format_of_name(name: str) -> str | None:
     """The format that a file name's suffix says, compression and letter case aside."""
-    suffix = PurePath(split_compression(name)[0]).suffix[1:].lower()
+    suffix = format_suffix(name)
     return suffix if suffix in FORMATS else None
 
 

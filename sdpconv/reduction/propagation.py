@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from sdpconv.affine import unit_scales, without_cancellation
 from sdpconv.arrays import (
@@ -71,7 +70,7 @@ def without_settled(polyhedron: Polyhedron) -> Polyhedron:
 
 
 def _activities(A: Sparse, values: Floats) -> Floats:
-    activities: Floats = sp.csr_array((A.data * values, A.indices, A.indptr), shape=A.shape) @ np.ones(A.shape[1])
+    activities: Floats = with_values(A, A.data * values) @ np.ones(A.shape[1])
     return activities
 
 

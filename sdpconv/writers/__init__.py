@@ -22,6 +22,8 @@ from sdpconv.tolerances import MOSEK_DROPS
 from sdpconv.writers import map_file
 from sdpconv.writers.formats import FORMATS, output_format
 
+STANDARD_OUTPUT = ("-", "/dev/stdout")
+
 INTERIOR_POINT_ROWS = 30_000
 """An interior-point solver factors a dense matrix with a row for each row of the file; at this size it takes 7 GB."""
 
@@ -68,7 +70,7 @@ def check_output(name: str, format: str | None) -> None:
 def is_stream(name: str) -> bool:
     """Standard output, a pipe or a device: it can be neither replaced nor read back."""
     with output_errors(name):
-        return name in ("-", "/dev/stdout") or Path(name).is_fifo() or Path(name).is_char_device()
+        return name in STANDARD_OUTPUT or Path(name).is_fifo() or Path(name).is_char_device()
 
 
 def write_program(sdp: Sdp, program: ConicProgram, name: str, format: str | None, with_map: bool) -> Written:
@@ -100,7 +102,7 @@ def write_program(sdp: Sdp, program: ConicProgram, name: str, format: str | None
 
 def _stream(chunks: Iterable[bytes], name: str, compression: str) -> None:
     with output_errors("standard output" if name == "-" else name):
-        if name in ("-", "/dev/stdout"):
+        if name in STANDARD_OUTPUT:
             _pour(chunks, sys.stdout.buffer, compression)
             sys.stdout.buffer.flush()
         else:

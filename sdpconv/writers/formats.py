@@ -3,9 +3,8 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from pathlib import PurePath
 
-from sdpconv.compression import COMPRESSIONS, split_compression
+from sdpconv.compression import COMPRESSIONS, format_suffix, split_compression
 from sdpconv.conic import ConicProgram
 from sdpconv.errors import InputError, printable
 from sdpconv.writers import cbf, jtask, mosek_api, sdpa
@@ -29,7 +28,7 @@ FORMATS = {
 
 
 def format_of_name(name: str) -> str | None:
-    suffix = PurePath(split_compression(name)[0]).suffix[1:].lower()
+    suffix = format_suffix(name)
     return suffix if suffix in FORMATS else None
 
 
