@@ -5,9 +5,9 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from sdpconv import Problem
-from sdpconv.deadline import Deadline
-from sdpconv.reduction.highs import minimise
-from sdpconv.reduction.polyhedron import Polyhedron
+from sdpconv.numerics.highs import minimise
+from sdpconv.numerics.polyhedron import Polyhedron
+from sdpconv.runtime.deadline import Deadline
 
 
 def as_read(problem: Problem) -> Polyhedron:

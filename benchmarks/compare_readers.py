@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpconv.errors import SdpconvError
-from sdpconv.problem import Problem, QuadraticRow
+from sdpconv.model.problem import Problem, QuadraticRow
 from sdpconv.readers import format_of_name, read
 
 TINY = 1e-9

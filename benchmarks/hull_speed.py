@@ -12,8 +12,8 @@ from benchmarks.baseline import as_read, facial_range
 from benchmarks.common import best_time, geometric_mean, print_table
 from benchmarks.instances import Instance, folder_parser, instances
 from sdpconv import InfeasibleError, Problem, find_face
-from sdpconv.deadline import Deadline
-from sdpconv.reduction.highs import minimise
+from sdpconv.numerics.highs import minimise
+from sdpconv.runtime.deadline import Deadline
 
 BASELINE_LP_SECONDS = 60
 RELAXATION_SECONDS = 5

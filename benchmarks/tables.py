@@ -14,9 +14,9 @@ import numpy as np
 from benchmarks.common import print_table
 from benchmarks.instances import Instance, folder_parser, instances
 from sdpconv import Face, InfeasibleError, Problem, find_face
-from sdpconv.deadline import Deadline
-from sdpconv.reduction.highs import minimise
-from sdpconv.reduction.polyhedron import Polyhedron
+from sdpconv.numerics.highs import minimise
+from sdpconv.numerics.polyhedron import Polyhedron
+from sdpconv.runtime.deadline import Deadline
 
 METHODS = ("affine", "partial-d", "partial-dd", "sieve", "equalities", "probe")
 SIZES = (0, 2000, 4000, 6000, 8000, 10_000)

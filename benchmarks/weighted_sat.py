@@ -12,7 +12,7 @@ from pathlib import Path
 import sdpconv
 from benchmarks.common import print_table
 from benchmarks.solvers import Cap, bound_text, parser_with_cap
-from sdpconv.solvers.witnesses import lp_bound
+from sdpconv.verification.witnesses import lp_bound
 
 
 def instances(data: Path, solver: str, cap: Cap, out: Path) -> Iterator[list[object]]:

@@ -11,9 +11,9 @@ import numpy as np
 from benchmarks.common import best_time, geometric_mean, print_table
 from benchmarks.instances import folder_parser, listed
 from sdpconv import Problem, Sdp, find_face, read, relax
+from sdpconv.numerics.rounding import Tracked
 from sdpconv.relaxation.constraints import Factors, shor
 from sdpconv.relaxation.standard_form import standard_form
-from sdpconv.tracked import Tracked
 from sdpconv.writers import write_program
 from sdpconv.writers.mosek_api import fill_task, import_mosek
 

@@ -19,29 +19,31 @@ from sdpconv.version import __version__
 
 # The rest is imported on first use, so that the command can handle Ctrl-C before NumPy and SciPy load.
 _MODULES = {
-    "face": ["Face"],
+    "model.face": ["Face"],
     "pipeline": ["convert"],
-    "problem": ["Problem", "QuadraticRow"],
+    "model.problem": ["Problem", "QuadraticRow"],
     "readers": ["read"],
     "reduction": ["face_from_equations", "find_face"],
     "relaxation": ["relax"],
-    "report": ["Check", "Report"],
-    "sdp": ["Sdp"],
+    "model.report": ["Check", "Report"],
+    "model.sdp": ["Sdp"],
     "solvers": ["Solution", "recover", "solve"],
-    "writers": ["Written", "write"],
+    "output": ["write"],
+    "writers": ["Written"],
 }
 
 if TYPE_CHECKING:
-    from sdpconv.face import Face
+    from sdpconv.model.face import Face
+    from sdpconv.model.problem import Problem, QuadraticRow
+    from sdpconv.model.report import Check, Report
+    from sdpconv.model.sdp import Sdp
+    from sdpconv.output import write
     from sdpconv.pipeline import convert
-    from sdpconv.problem import Problem, QuadraticRow
     from sdpconv.readers import read
     from sdpconv.reduction import face_from_equations, find_face
     from sdpconv.relaxation import relax
-    from sdpconv.report import Check, Report
-    from sdpconv.sdp import Sdp
     from sdpconv.solvers import Solution, recover, solve
-    from sdpconv.writers import Written, write
+    from sdpconv.writers import Written
 else:
 
     def __getattr__(name: str) -> object:

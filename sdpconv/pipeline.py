@@ -9,16 +9,17 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from sdpconv import progress
 from sdpconv.errors import InfeasibleError, InputError, SdpconvError, check_choice, printable
-from sdpconv.face import Face
-from sdpconv.problem import Problem
+from sdpconv.model.face import Face
+from sdpconv.model.problem import Problem
+from sdpconv.model.report import Report
+from sdpconv.model.sdp import Sdp
+from sdpconv.output import program_for
 from sdpconv.readers import MAX_INPUT_BYTES, MAX_VARIABLES, read
 from sdpconv.reduction import METHODS, find_face
 from sdpconv.relaxation import MAX_NONZEROS, RELAXATIONS, relax
-from sdpconv.relaxation.standard_form import FORMS, standard_form
-from sdpconv.report import Report
-from sdpconv.sdp import Sdp
+from sdpconv.relaxation.standard_form import FORMS
+from sdpconv.runtime import progress
 from sdpconv.writers import check_output, is_stream, write_program
 from sdpconv.writers.formats import output_format
 
@@ -171,7 +172,7 @@ class Run:
     def _write(self, sdp: Sdp, outputs: Sequence[str], to_format: str | None) -> None:
         report = self.report
         with self._timed("relax"):
-            program = standard_form(sdp, self.options.form, self.options.max_nonzeros)
+            program = program_for(sdp, self.options.form, self.options.max_nonzeros)
         report.form, report.constraints, report.nonzeros = program.form, program.rows, program.nonzeros
         for output in outputs:
             with self._timed("write"):
@@ -182,12 +183,13 @@ class Run:
             report.warnings += [warning for warning in written.warnings if warning not in report.warnings]
 
     def _verify(self, sdp: Sdp, outputs: Sequence[str], to_format: str | None) -> None:
-        from sdpconv.solvers.verification import verify  # the solvers take long to import
+        from sdpconv.solvers.solving import solve_if_quick  # the solvers take long to import
+        from sdpconv.verification import verify
 
         for output in outputs:
             with self._timed("verify"):
                 format_name = output_format(output, to_format)[0]
-                self.report.checks += verify(output, format_name, sdp.problem, sdp.face, sdp.relaxation)
+                self.report.checks += verify(output, format_name, sdp.problem, sdp.face, sdp.relaxation, solve_if_quick)
         if failed := [check.name for check in self.report.checks if check.outcome == "failed"]:
             self.report.status, self.report.reason = "failed", f"verification failed: {', '.join(failed)}"
 

@@ -3,7 +3,26 @@ from graphlib import TopologicalSorter
 
 from tests.support import ROOT
 
-LAYERS = ["", "readers", "reduction", "relaxation", "writers", "solvers", "pipeline", "batch", "cli", "__main__"]
+BASE = {"version", "errors", "runtime", "numerics", "model"}
+STAGES = {"readers", "reduction", "relaxation", "writers", "solvers", "verification"}
+MAY_REACH = {
+    "version": set(),
+    "errors": set(),
+    "runtime": {"errors"},
+    "numerics": {"errors", "runtime"},
+    "model": {"errors", "runtime", "numerics"},
+    "readers": BASE,
+    "reduction": BASE,
+    "relaxation": BASE,
+    "writers": BASE,
+    "verification": BASE | {"writers"},
+    "solvers": BASE | {"relaxation", "writers"},
+    "output": BASE | {"relaxation", "writers", "solvers"},
+    "pipeline": BASE | STAGES | {"output"},
+    "batch": BASE | STAGES | {"output", "pipeline"},
+    "cli": BASE | STAGES | {"output", "pipeline", "batch"},
+    "__main__": BASE | STAGES | {"output", "pipeline", "batch", "cli"},
+}
 
 
 def imports():
@@ -15,24 +34,20 @@ def imports():
     del paths["sdpconv"]
     graph = {}
     for module, path in paths.items():
-        statements = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
-        names = [(node.module, f"{node.module}.{alias.name}") for node in statements for alias in node.names]
-        graph[module] = {inner if inner in paths else outer for outer, inner in names} & paths.keys()
+        nodes = list(ast.walk(ast.parse(path.read_text())))
+        graph[module] = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
+        for node in (node for node in nodes if isinstance(node, ast.ImportFrom)):
+            assert node.level == 0, f"{module} has a relative import"
+            inner = [f"{node.module}.{alias.name}" for alias in node.names]
+            graph[module] |= {name if name in paths else node.module for name in inner}
+        graph[module] &= paths.keys()
     return graph
 
 
-def layer(module):
-    part = module.split(".")[1]
-    return LAYERS.index(part) if part in LAYERS else 0
-
-
-def test_imports_run_one_way():
-    graph = imports()
-    assert [(module, used) for module in graph for used in graph[module] if layer(used) > layer(module)] == []
-    assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
-
-
-def test_verification_does_not_use_the_builder():
-    graph = imports()
-    checkers = [f"sdpconv.solvers.{name}" for name in ("verification", "definition", "witnesses")]
-    assert [used for checker in checkers for used in graph[checker] if used.startswith("sdpconv.relaxation")] == []
+def test_each_package_reaches_only_what_it_may_by_any_chain_of_imports():
+    graph, reached = imports(), {}
+    for module in TopologicalSorter(graph).static_order():  # this raises on a cycle
+        reached[module] = {module.split(".")[1]}.union(*(reached[used] for used in graph[module]))
+    packages = {module: module.split(".")[1] for module in graph}
+    beyond = {module: reached[module] - MAY_REACH[own] - {own} for module, own in packages.items()}
+    assert {module: found for module, found in beyond.items() if found} == {}

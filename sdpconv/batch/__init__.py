@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection, Sequence
 from contextlib import closing
 
-from sdpconv import progress
 from sdpconv.batch.archive import OWN_FILES, Archive, open_archive
 from sdpconv.batch.entry import Entry
 from sdpconv.batch.inputs import Input, check_output_names
@@ -11,6 +10,7 @@ from sdpconv.batch.job import Job, Request
 from sdpconv.batch.pools import Pool
 from sdpconv.batch.tally import Tally
 from sdpconv.errors import InputError, printable
+from sdpconv.runtime import progress
 
 
 def run_batch(

@@ -9,13 +9,13 @@ from pathlib import Path, PurePosixPath
 
 from filelock import FileLock, Timeout
 
-from sdpconv.atomic import STAGING_PATTERN, output_errors, staged
 from sdpconv.batch import listings
 from sdpconv.batch.entry import Entry, Output, written_sha256
 from sdpconv.batch.inputs import stem
 from sdpconv.batch.job import Job, Result
 from sdpconv.batch.manifest import Manifest
 from sdpconv.errors import InputError, OutputError, printable
+from sdpconv.runtime.atomic import STAGING_PATTERN, output_errors, staged
 from sdpconv.writers.map_file import map_path
 
 MANIFEST, CSV, CHECKSUMS = OWN_FILES = "manifest.jsonl", "manifest.csv", "SHA256SUMS"

@@ -10,7 +10,7 @@ from sdpconv.batch.job import Job, Result
 from sdpconv.batch.pools import completed
 from sdpconv.batch.worker import Worker
 from sdpconv.errors import InputError, SdpconvError, printable
-from sdpconv.extras import import_extra
+from sdpconv.runtime.extras import import_extra
 from sdpconv.version import __version__
 
 _LEAST_WINDOW = 1000

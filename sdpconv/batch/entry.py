@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sdpconv.errors import OutputError, printable
-from sdpconv.report import Check, Report
+from sdpconv.model.report import Check, Report
 from sdpconv.version import __version__
 
 MANIFEST_FORMAT_VERSION = 1

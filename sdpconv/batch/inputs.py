@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from sdpconv.compression import split_compression
 from sdpconv.errors import InputError, printable
 from sdpconv.readers import FORMATS, format_of_name
+from sdpconv.runtime.compression import split_compression
 from sdpconv.writers.formats import format_of_name as output_format_of_name
 
 

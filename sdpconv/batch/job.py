@@ -9,8 +9,8 @@ from typing import Any
 from sdpconv.batch.entry import Entry, sha256_of
 from sdpconv.batch.inputs import Input, stem
 from sdpconv.errors import SdpconvError
+from sdpconv.model.report import Report
 from sdpconv.pipeline import Options
-from sdpconv.report import Report
 from sdpconv.version import __version__
 
 # Limits are left out: they decide whether there is a result, and never what it is.

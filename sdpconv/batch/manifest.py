@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from sdpconv.atomic import output_errors, staged
 from sdpconv.batch.entry import MANIFEST_FORMAT_VERSION, Entry
 from sdpconv.errors import InputError
+from sdpconv.runtime.atomic import output_errors, staged
 
 _LINE_START = b'{"format_version": '
 

@@ -7,9 +7,9 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Protocol
 
-from sdpconv.background import LONGEST_WAIT
 from sdpconv.batch.job import Job, Result
 from sdpconv.batch.worker import Worker
+from sdpconv.runtime.background import LONGEST_WAIT
 
 
 class Pool(Protocol):

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sdpconv.arrays import Floats
 from sdpconv.batch.entry import Entry
+from sdpconv.numerics.arrays import Floats
 
 _ENTRIES_KEPT = 10
 

@@ -15,9 +15,9 @@ from typing import TypeVar
 import psutil
 from loky import ProcessPoolExecutor
 
+from sdpconv.batch.conversion import begin, work
 from sdpconv.batch.entry import sha256_of
 from sdpconv.batch.job import Job, Result
-from sdpconv.batch.work import begin, work
 from sdpconv.errors import InputError, LimitError, SdpconvError
 
 T = TypeVar("T")

@@ -12,9 +12,9 @@ from typing import NoReturn
 
 import click
 
-from sdpconv.background import any_abandoned
 from sdpconv.cli.printing import error
 from sdpconv.errors import LimitError, SdpconvError
+from sdpconv.runtime.background import any_abandoned
 from sdpconv.version import __version__
 
 _COMMANDS = {"convert": "convert", "info": "info", "solve": "solve", "recover": "solve", "batch": "batch"}

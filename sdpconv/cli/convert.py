@@ -13,14 +13,12 @@ from sdpconv.cli.options import chosen_method, json_option, reading_options, red
 from sdpconv.cli.progress_bar import progress_bar
 from sdpconv.cli.summary import bound_side, order_text, problem_text, report_failure
 from sdpconv.errors import SdpconvError
+from sdpconv.model.problem import Problem
+from sdpconv.model.report import Check, Report
 from sdpconv.pipeline import Options, Run
-from sdpconv.problem import Problem
-from sdpconv.report import Check, Report
+from sdpconv.solvers.capacity import MINUTES_IN_ALL
 from sdpconv.writers import STANDARD_OUTPUT
 from sdpconv.writers.formats import output_format
-
-_QUICK_ROWS = 5000
-"""With more, an interior-point solver takes minutes and gigabytes."""
 
 
 @click.command(short_help="Write one problem's relaxation (the default command).")
@@ -99,7 +97,7 @@ def _summary(report: Report, problem: Problem, format_name: str) -> Iterator[tup
     yield "wrote", f"{name}: {report.relax}, {report.form} form, {sizes}"
     yield "bound", _bound_text(report, format_name)
     if report.map is not None and report.output is not None:
-        is_large = (report.constraints or 0) > _QUICK_ROWS
+        is_large = (report.constraints or 0) > MINUTES_IN_ALL
         yield "next", f"sdpconv solve {shlex.quote(report.output)}{' --solver scs' if is_large else ''}"
     if report.relax == "shor" and not problem.Q.nnz and not problem.quadratic_rows:
         yield "note", _linear_note(report)

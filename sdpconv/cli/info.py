@@ -10,9 +10,9 @@ from sdpconv.cli.options import chosen_methods, json_option, reading_options, re
 from sdpconv.cli.progress_bar import progress_bar
 from sdpconv.cli.summary import order_text, problem_text, remarks, report_failure
 from sdpconv.errors import InfeasibleError, SdpconvError
+from sdpconv.model.problem import Problem
+from sdpconv.model.report import Report
 from sdpconv.pipeline import Options, Run
-from sdpconv.problem import Problem
-from sdpconv.report import Report
 
 _METHOD_KEYS = ("fr", "status", "reason", "fr_complete", "order", "slater", "seconds")
 _PROBLEM_KEYS = ("input", "variables", "binaries", "rows", "sense", "original_order", "warnings")

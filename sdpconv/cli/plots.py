@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sdpconv.arrays import Floats, Indices, Sparse, entry_chunks, triangle_position
-from sdpconv.atomic import check_writable, staged
 from sdpconv.cli.printing import counted
 from sdpconv.errors import InputError
-from sdpconv.extras import import_extra
-from sdpconv.sdp import Sdp
+from sdpconv.model.sdp import Sdp
+from sdpconv.numerics.arrays import Floats, Indices, Sparse, entry_chunks, triangle_position
+from sdpconv.runtime.atomic import check_writable, staged
+from sdpconv.runtime.extras import import_extra
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,8 +8,8 @@ import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TextIO
 
-from sdpconv.atomic import output_errors
 from sdpconv.errors import printable
+from sdpconv.runtime.atomic import output_errors
 
 
 def say(text: str, stream: TextIO | None = None) -> None:

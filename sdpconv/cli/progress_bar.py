@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from sdpconv import progress
+from sdpconv.runtime import progress
 
 _DELAY_SECONDS = 0.7
 _REFRESH_SECONDS = 0.15

@@ -13,7 +13,7 @@ from sdpconv.cli.options import Seconds, json_option
 from sdpconv.cli.progress_bar import progress_bar
 from sdpconv.cli.summary import bound_side
 from sdpconv.errors import InfeasibleError, SdpconvError
-from sdpconv.problem import Sense
+from sdpconv.model.problem import Sense
 from sdpconv.solvers import Solution
 from sdpconv.solvers.adapters import SOLVERS
 from sdpconv.solvers.recovery import recover_file

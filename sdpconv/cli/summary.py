@@ -4,8 +4,8 @@ import sys
 
 from sdpconv.cli import printing
 from sdpconv.errors import printable
-from sdpconv.problem import Sense
-from sdpconv.report import Report
+from sdpconv.model.problem import Sense
+from sdpconv.model.report import Report
 
 
 def problem_text(report: Report) -> str:

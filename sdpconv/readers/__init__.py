@@ -8,13 +8,13 @@ from pathlib import PurePath
 
 from numpy.typing import ArrayLike
 
-from sdpconv.compression import format_suffix
 from sdpconv.errors import InputError, printable
-from sdpconv.problem import Problem, Source
+from sdpconv.model.problem import Problem, Source
+from sdpconv.readers.dimacs.weights import choose_weights
 from sdpconv.readers.document import Document
 from sdpconv.readers.draft import Draft, finish
-from sdpconv.readers.opening import MAX_INPUT_BYTES, decode, label, stored_bytes, unpack
-from sdpconv.readers.weights import choose_weights
+from sdpconv.runtime.compression import format_suffix
+from sdpconv.runtime.opening import MAX_INPUT_BYTES, decode, label, stored_bytes, unpack
 
 __all__ = ["FORMATS", "MAX_INPUT_BYTES", "MAX_VARIABLES", "format_of_name", "read"]
 
@@ -53,7 +53,7 @@ def read(
     if format != "cnf" and (weights is not None or random_weights is not None):
         cause = f"weights are for CNF formulas, and this {format.upper()} file has its own objective"
         raise InputError.at(document.file, None, cause, "Leave out --weights and --random-weights.")
-    draft: Draft = import_module(f"{__name__}.{format}").parse(document)
+    draft: Draft = import_module(f"{__name__}.{'dimacs.' * format.endswith('cnf')}{format}").parse(document)
     document.text = ""  # no message quotes it from here on, and it is often larger than the problem
     weights_sha256 = None
     if format == "cnf":

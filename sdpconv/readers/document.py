@@ -6,8 +6,8 @@ from itertools import islice, repeat
 
 import numpy as np
 
-from sdpconv.arrays import Floats, Indices
 from sdpconv.errors import InputError, LimitError, printable
+from sdpconv.numerics.arrays import Floats, Indices
 
 BLOCK = 1 << 17
 """Characters parsed at a time. A block's words fit in the processor's cache, and a large file's are never all held."""

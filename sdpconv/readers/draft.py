@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sdpconv.arrays import Floats, Indices, Mask, Sparse
 from sdpconv.errors import InputError
-from sdpconv.problem import Problem, QuadraticRow, Sense, Source
+from sdpconv.model.problem import Problem, QuadraticRow, Sense, Source
+from sdpconv.numerics.arrays import Floats, Indices, Mask, Sparse
 from sdpconv.readers.document import Document, some
 
 

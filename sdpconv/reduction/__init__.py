@@ -6,13 +6,13 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdpconv.deadline import NEVER, Deadline
 from sdpconv.errors import InfeasibleError, InputError, check_choice, check_limit, check_type
-from sdpconv.face import Face
-from sdpconv.problem import MatrixLike, Problem
-from sdpconv.reduction import exact, linear, probe, sieve
+from sdpconv.model.face import Face
+from sdpconv.model.problem import MatrixLike, Problem
+from sdpconv.numerics.polyhedron import Polyhedron
+from sdpconv.reduction import exact, linear, probing, sieve
 from sdpconv.reduction.method import Finding, Task
-from sdpconv.reduction.polyhedron import Polyhedron
+from sdpconv.runtime.deadline import NEVER, Deadline
 
 METHODS: dict[str, Callable[[Task], Finding]] = {
     "none": linear.none,
@@ -21,7 +21,7 @@ METHODS: dict[str, Callable[[Task], Finding]] = {
     "partial-dd": linear.partial_dd,
     "equalities": linear.equalities,
     "affine": linear.affine,
-    "probe": probe.probe,
+    "probe": probing.probe,
     "exact": exact.exact,
 }
 

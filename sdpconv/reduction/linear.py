@@ -3,11 +3,11 @@
 import numpy as np
 import scipy.sparse as sp
 
-from sdpconv.affine import bound_forms
+from sdpconv.numerics.affine import bound_forms
+from sdpconv.numerics.polyhedron import Polyhedron
+from sdpconv.numerics.tolerances import CANCELLATION
 from sdpconv.reduction.hull import affine_hull
 from sdpconv.reduction.method import Finding, Task
-from sdpconv.reduction.polyhedron import Polyhedron
-from sdpconv.tolerances import CANCELLATION
 
 
 def none(task: Task) -> Finding:

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdpconv.arrays import Floats, Sparse
-from sdpconv.deadline import Deadline
-from sdpconv.problem import Problem
-from sdpconv.reduction.elimination import Solved, solve_equations
+from sdpconv.model.problem import Problem
+from sdpconv.numerics.arrays import Floats, Sparse
+from sdpconv.numerics.elimination import Solved, solve_equations
+from sdpconv.runtime.deadline import Deadline
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,14 @@ and columns are deleted from every matrix, and the test is repeated. A support t
 import numpy as np
 import scipy.sparse as sp
 
-from sdpconv.affine import constants_of, quadratic_sides, term_counts, unit_rows
-from sdpconv.arrays import Indices, Mask, distinct, keep_entries, stack
-from sdpconv.deadline import OUT_OF_TIME
 from sdpconv.errors import InfeasibleError
+from sdpconv.model.problem import quadratic_sides
+from sdpconv.numerics.affine import constants_of, unit_rows, variable_counts
+from sdpconv.numerics.arrays import Indices, Mask, distinct, keep_entries, stack
+from sdpconv.numerics.polyhedron import Polyhedron
+from sdpconv.numerics.tolerances import INFEASIBILITY
 from sdpconv.reduction.method import Finding, Task
-from sdpconv.reduction.polyhedron import Polyhedron
-from sdpconv.tolerances import INFEASIBILITY
+from sdpconv.runtime.deadline import OUT_OF_TIME
 
 
 def sieve(task: Task) -> Finding:
@@ -68,5 +69,5 @@ def _check_linear_rows(P: Polyhedron, alive: Mask) -> None:
     rows = P.row_forms(np.isfinite(P.row_lower), np.isfinite(P.row_upper))
     forms = stack([rows, P.bound_forms(np.isfinite(P.lower), np.isfinite(P.upper))])
     forms = keep_entries(forms, alive[forms.indices])
-    if (constants_of(forms)[term_counts(forms) == 0] < -INFEASIBILITY).any():
+    if (constants_of(forms)[variable_counts(forms) == 0] < -INFEASIBILITY).any():
         raise InfeasibleError("a row or bound cannot hold with the variables that must be zero")

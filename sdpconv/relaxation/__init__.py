@@ -3,19 +3,18 @@
 import numpy as np
 import scipy.sparse as sp
 
-from sdpconv import progress
-from sdpconv.affine import homogenised, largest_coefficients, unit_scales
-from sdpconv.arrays import Sparse, row_lengths, stack, triangle_size
 from sdpconv.errors import InputError, check_choice, check_limit, check_type
-from sdpconv.face import Face
-from sdpconv.problem import Problem, same_feasible_set
-from sdpconv.reduction import find_face
+from sdpconv.model.face import Face, whole_space
+from sdpconv.model.problem import Problem, same_feasible_set
+from sdpconv.model.sdp import Sdp
+from sdpconv.numerics.affine import homogenised, largest_coefficients, unit_scales
+from sdpconv.numerics.arrays import Sparse, row_lengths, stack, triangle_size
+from sdpconv.numerics.rounding import Tracked
 from sdpconv.relaxation import presolve as presolving
 from sdpconv.relaxation.constraints import RELAXATIONS, Block, Factors
 from sdpconv.relaxation.quadratics import Quadratics
 from sdpconv.relaxation.size import MAX_NONZEROS, check_size
-from sdpconv.sdp import Sdp
-from sdpconv.tracked import Tracked
+from sdpconv.runtime import progress
 
 __all__ = ["MAX_NONZEROS", "RELAXATIONS", "relax"]
 
@@ -36,7 +35,7 @@ def relax(
     check_choice("relaxation", relaxation, RELAXATIONS)
     check_type("problem", problem, Problem, "read or Problem")
     check_limit("max_nonzeros", max_nonzeros)
-    face = find_face(problem, "none") if face is None else face
+    face = whole_space(problem) if face is None else face
     check_type("face", face, Face, "find_face or face_from_equations")
     if not same_feasible_set(problem, face.problem):
         raise InputError("the face was found for a problem with other constraints; call find_face on this one")

@@ -7,24 +7,23 @@ from typing import Protocol
 
 import numpy as np
 
-from sdpconv.affine import (
+from sdpconv.errors import InfeasibleError
+from sdpconv.model.problem import Problem, quadratic_sides
+from sdpconv.numerics.affine import (
     bound_forms,
     constants_of,
     normalised,
-    quadratic_sides,
     substitute,
-    term_counts,
     unit_rows,
+    variable_counts,
 )
-from sdpconv.arrays import Mask, Sparse, stack
-from sdpconv.errors import InfeasibleError
-from sdpconv.problem import Problem
-from sdpconv.reduction.polyhedron import Polyhedron
-from sdpconv.relaxation.parallel import leading_bits, shared_directions, sift
+from sdpconv.numerics.arrays import Mask, Sparse, stack
+from sdpconv.numerics.polyhedron import Polyhedron
+from sdpconv.numerics.rounding import Tracked, restrict
+from sdpconv.numerics.tolerances import INFEASIBILITY
+from sdpconv.relaxation.presolve.duplicates import leading_bits, shared_directions, sift
 from sdpconv.relaxation.products import AllPairs, RowByRow, TimesOne
 from sdpconv.relaxation.quadratics import Quadratics
-from sdpconv.tolerances import INFEASIBILITY
-from sdpconv.tracked import Tracked, restrict
 
 
 class Block(Protocol):
@@ -55,8 +54,8 @@ class Factors:
 
     @cached_property
     def equality_rows(self) -> Sparse:
-        forms = restrict(self.P.row_forms(self.P.is_equality), self.V).settled()
-        varying = term_counts(forms) > 0
+        forms = restrict(self.P.row_forms(self.P.is_equality), self.V).without_noise()
+        varying = variable_counts(forms) > 0
         if constants_of(forms)[~varying].any():
             raise InfeasibleError("an equality row cannot hold on the face")
         return forms[varying]
@@ -91,8 +90,10 @@ def shor(factors: Factors) -> Constraints:
 def dnn(factors: Factors) -> Constraints:
     V, P, bounds = factors.V, factors.P, factors.bounds
     boxed = ~factors.problem.binary & np.isfinite(P.lower) & np.isfinite(P.upper)
-    above, below = (restrict(P.bound_forms(*sides), V).loosened() for sides in ([boxed], [np.zeros_like(boxed), boxed]))
-    varying = (term_counts(above) > 0) & (term_counts(below) > 0)
+    above, below = (
+        restrict(P.bound_forms(*sides), V).as_safe_inequalities() for sides in ([boxed], [np.zeros_like(boxed), boxed])
+    )
+    varying = (variable_counts(above) > 0) & (variable_counts(below) > 0)
     products: list[Block] = [AllPairs(bounds, bounds, above_diagonal=True), RowByRow(above[varying], below[varying])]
     return shor(factors) + Constraints([], products, implied=[RowByRow(bounds, bounds)])
 
@@ -110,15 +111,15 @@ RELAXATIONS: dict[str, Callable[[Factors], Constraints]] = {"shor": shor, "dnn":
 
 def _thinned(inequalities: Sparse, V: Tracked) -> Sparse:
     """Without constant and dominated factors, whose products follow from the others' and from the rows times 1."""
-    factors = restrict(inequalities, V).loosened()
+    factors = restrict(inequalities, V).as_safe_inequalities()
     return normalised(factors[sift(factors).distinct])
 
 
 def _binary_factors(problem: Problem, V: Tracked) -> Sparse:
     """The binaries as forms in z, once each: a binary that equals another, or its complement, says nothing new."""
     mapped = restrict(unit_rows(np.flatnonzero(problem.binary) + 1, problem.variables + 1), V)
-    error, forms = INFEASIBILITY * np.maximum(mapped.terms[:, 1], 1.0), mapped.settled()
-    keep: Mask = term_counts(forms) > 0
+    error, forms = INFEASIBILITY * np.maximum(mapped.terms[:, 1], 1.0), mapped.without_noise()
+    keep: Mask = variable_counts(forms) > 0
     constants = constants_of(forms)
     fractional = ~keep & (np.minimum(np.abs(constants), np.abs(1 - constants)) > error)
     if fractional.any():

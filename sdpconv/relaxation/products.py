@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from sdpconv.affine import without_cancellation
-from sdpconv.arrays import (
+from sdpconv.numerics.affine import without_cancellation
+from sdpconv.numerics.arrays import (
     Indices,
     Sparse,
     chunks,

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from sdpconv.affine import substitute
-from sdpconv.arrays import (
+from sdpconv.numerics.affine import substitute
+from sdpconv.numerics.arrays import (
     Floats,
     Indices,
     Sparse,
@@ -17,8 +17,8 @@ from sdpconv.arrays import (
     triangle_index,
     triangle_size,
 )
+from sdpconv.numerics.rounding import Tracked
 from sdpconv.relaxation.products import lifted_rows
-from sdpconv.tracked import Tracked
 
 
 @dataclass(frozen=True)
@@ -45,12 +45,12 @@ class Quadratics:
 
     def expand(self) -> Iterator[Sparse]:
         """The forms as constraints: one that the face leaves as mere noise is emptied."""
-        sizes = self.V.reach()
+        sizes = self.V.term_sizes()
         coefficient, reach = sizes[:, 0], sizes.max(axis=1)
         varying = self._sum_by_owner(np.abs(self.value) * coefficient[self.i] * reach[self.j])
         reach = np.maximum(reach, 1.0)
         overall = self._sum_by_owner(np.abs(self.value) * reach[self.i] * reach[self.j])
-        yield Tracked(self.forms(), np.column_stack([varying, overall])).settled()
+        yield Tracked(self.forms(), np.column_stack([varying, overall])).without_noise()
 
     def forms(self) -> Sparse:
         """Every V' M V, from two products of matrices whose rows are the pairs (owner, index) that occur."""

@@ -3,9 +3,12 @@
 import numpy as np
 import scipy.sparse as sp
 
-from sdpconv import progress
-from sdpconv.affine import constants_of, normalised, substitute, unit_rows
-from sdpconv.arrays import (
+from sdpconv.errors import check_choice
+from sdpconv.model.conic import ConicProgram
+from sdpconv.model.problem import direction
+from sdpconv.model.sdp import Sdp
+from sdpconv.numerics.affine import constants_of, normalised, substitute, unit_rows
+from sdpconv.numerics.arrays import (
     Sparse,
     entry_chunks,
     keep_entries,
@@ -15,14 +18,12 @@ from sdpconv.arrays import (
     triangle_position,
     triangle_size,
 )
-from sdpconv.conic import ConicProgram
-from sdpconv.errors import check_choice
-from sdpconv.reduction.elimination import solve_equations
-from sdpconv.relaxation.parallel import sift
+from sdpconv.numerics.elimination import solve_equations
+from sdpconv.numerics.rounding import Tracked, restrict
+from sdpconv.numerics.tolerances import WELL_CONDITIONED
+from sdpconv.relaxation.presolve.duplicates import sift
 from sdpconv.relaxation.size import MAX_NONZEROS, check_size
-from sdpconv.sdp import Sdp
-from sdpconv.tolerances import WELL_CONDITIONED
-from sdpconv.tracked import Tracked, restrict
+from sdpconv.runtime import progress
 
 FORMS = ("auto", "primal", "dual")
 
@@ -59,7 +60,7 @@ def _primal(sdp: Sdp) -> ConicProgram:
     return ConicProgram(
         sense=sdp.problem.sense,
         form="primal",
-        order=sdp.order,
+        blocks=(sdp.order,),
         C=_halve_off_diagonals(sdp.objective.copy()),
         c=sp.csr_array((1, scalars)),
         F=_halve_off_diagonals(F),
@@ -88,11 +89,11 @@ def _dual(sdp: Sdp, max_nonzeros: int) -> ConicProgram:
     R = basis.forms
     check_size(R.nnz + int(uses @ row_lengths(R)), max_nonzeros, _DUAL_REMEDIES)
     inequalities = restrict(sdp.inequalities, basis)
-    G, warnings = inequalities.loosened(), _accuracy_warning(basis, inequalities)
+    G, warnings = inequalities.as_safe_inequalities(), _accuracy_warning(basis, inequalities)
     del uses, basis, inequalities
     G = normalised(G[sift(G).distinct])
     q = substitute(sdp.objective, R).toarray()[0]
-    sign = 1.0 if sdp.problem.sense == "min" else -1.0
+    sign = direction(sdp.problem.sense)
     R, G = sp.csr_array(R.T), sp.csr_array(G.T)
     C, c, F, a, b = -sign * R[:1], -sign * G[:1], R[1:], G[1:], sign * q[1:] + 0.0
     if q[0] or not len(b):
@@ -102,7 +103,7 @@ def _dual(sdp: Sdp, max_nonzeros: int) -> ConicProgram:
         a = stack([a, unit_rows(np.array([c.shape[1] - 1]), c.shape[1])])
         F, b = stack([F, sp.csr_array((1, entries))]), np.append(b, 1.0)
     return ConicProgram(
-        sense="max" if sign > 0 else "min", form="dual", order=sdp.order, C=C, c=c, F=F, a=a, b=b, warnings=warnings
+        sense="max" if sign > 0 else "min", form="dual", blocks=(sdp.order,), C=C, c=c, F=F, a=a, b=b, warnings=warnings
     )
 
 

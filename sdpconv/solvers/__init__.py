@@ -2,8 +2,8 @@
 
 import os
 
-from sdpconv.sdp import Sdp
-from sdpconv.solvers.solution import Solution
+from sdpconv.model.sdp import Sdp
+from sdpconv.model.solution import Solution
 
 __all__ = ["Solution", "recover", "solve"]
 

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from sdpconv.deadline import Deadline
 from sdpconv.errors import InputError
-from sdpconv.solvers.judgement import measure
-from sdpconv.solvers.pair import NoPointError, Pair, Point
-from sdpconv.solvers.processes import run, scratch_folder
+from sdpconv.runtime.deadline import Deadline
+from sdpconv.runtime.processes import NoPointError, run, scratch_folder
+from sdpconv.solvers.measures import measure
+from sdpconv.solvers.pair import Pair, Point
 from sdpconv.solvers.solution_files import read_solution
 from sdpconv.writers import sdpa
 

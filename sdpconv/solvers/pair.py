@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from sdpconv.arrays import Floats, Indices, Sparse, row_lengths, triangle_position, triangle_size, with_values
-from sdpconv.conic import ConicProgram, Form
-from sdpconv.problem import Sense
+from sdpconv.model.conic import ConicProgram, Form, weighted
+from sdpconv.model.problem import direction
+from sdpconv.numerics.arrays import Floats, Indices, Sparse, triangle_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +19,6 @@ class Point:
     y: Floats
     message: str = ""
     """The solver's own word on it. It is quoted, and never believed."""
-
-
-class NoPointError(Exception):
-    """The solver ended with nothing to judge. The text is the reason."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,7 +40,7 @@ class Pair:
 
     @classmethod
     def of(cls, program: ConicProgram) -> "Pair":
-        sign = 1.0 if program.sense == "min" else -1.0
+        sign = direction(program.sense)
         A = sp.hstack([program.a, weighted(program.F, math.sqrt(2))], format="csr")
         c = np.concatenate([program.c.toarray()[0], weighted(program.C, math.sqrt(2)).toarray()[0]])
         return cls(A=A, b=program.b, c=sign * c, order=program.order, form=program.form, unit=sign)
@@ -58,7 +54,7 @@ class Pair:
         c, split = sp.csr_array(self.c[None, :]), self.scalars
         C, F = (weighted(part[:, split:], math.sqrt(0.5)) for part in (c, self.A))
         return ConicProgram(
-            sense="min", form=self.form, order=self.order, C=C, c=c[:, :split], F=F, a=self.A[:, :split], b=self.b
+            sense="min", form=self.form, blocks=(self.order,), C=C, c=c[:, :split], F=F, a=self.A[:, :split], b=self.b
         )
 
     def without_objective(self) -> "Pair":
@@ -87,28 +83,3 @@ class Pair:
         """The permutation of a vector that lists the lower triangle by columns."""
         i, j = np.tril_indices(self.order)
         return np.concatenate([np.arange(self.scalars), self.scalars + np.lexsort((i, j))])
-
-
-def weighted(triangles: Sparse, factor: float) -> Sparse:
-    """With the off-diagonal entries times `factor`."""
-    i, j = triangle_position(triangles.indices)
-    return with_values(triangles, triangles.data * np.where(i == j, 1.0, factor))
-
-
-def constant_multipliers(program: ConicProgram) -> Floats:
-    """The y for which C - F'y and c - a'y are the objective without its constant, and b'y is that constant.
-
-    The constant rides on the row R00 = 1 in the primal form, and on the one row with no matrix in the dual form.
-    """
-    y = np.zeros(program.rows)
-    if program.form == "primal":
-        y[0] = program.C[0, 0]
-    else:
-        rows = np.flatnonzero(row_lengths(program.F) == 0)
-        scalars = program.a[rows].tocoo()
-        y[rows[scalars.row]] = program.c.toarray()[0, scalars.col] / scalars.data
-    return y
-
-
-def problem_sense(program: ConicProgram) -> Sense:
-    return "min" if (program.sense == "min") == (program.form == "primal") else "max"

@@ -7,18 +7,19 @@ line does the same, so a solver has no certificate to find, and stalls. An LP fi
 import numpy as np
 import scipy.sparse as sp
 
-from sdpconv.arrays import Floats, Sparse, row_maxima, scale_rows, stack
-from sdpconv.deadline import Deadline
-from sdpconv.problem import Sense
-from sdpconv.reduction.highs import minimise
-from sdpconv.reduction.polyhedron import Polyhedron
-from sdpconv.solvers.forms import Forms, at_square, violation
-from sdpconv.tolerances import CANCELLATION, UNBOUNDED_RAY
+from sdpconv.model.problem import Sense, direction
+from sdpconv.model.readback import at_square, binaries, violation, violation_at_square
+from sdpconv.model.sdp import Lifted
+from sdpconv.numerics.arrays import Floats, Sparse, row_maxima, scale_rows, stack
+from sdpconv.numerics.highs import minimise
+from sdpconv.numerics.polyhedron import Polyhedron
+from sdpconv.numerics.tolerances import CANCELLATION, UNBOUNDED_RAY
+from sdpconv.runtime.deadline import Deadline
 
 
-def escape_residual(forms: Forms, sense: Sense, r: Floats, deadline: Deadline) -> float:
+def escape_residual(forms: Lifted, sense: Sense, r: Floats, deadline: Deadline) -> float:
     """How far the best parabola from a feasible R misses the constraints. Infinite if none improves the objective."""
-    objective, tangent = forms.objective * (1 if sense == "min" else -1), _tangent(r)
+    objective, tangent = forms.objective * direction(sense), _tangent(r)
     d = _direction(forms, objective, tangent, deadline)
 
     def slopes(rows: Sparse) -> tuple[Floats, Floats]:
@@ -27,7 +28,7 @@ def escape_residual(forms: Forms, sense: Sense, r: Floats, deadline: Deadline) -
     (slope, terms), (curvature, square_terms) = slopes(objective), at_square(objective, d, 0)
     if slope[0] >= -UNBOUNDED_RAY * terms[0] or curvature[0] > CANCELLATION * square_terms[0]:
         return np.inf
-    return max(violation(slopes(forms.equalities), slopes(forms.inequalities)), forms.violation(d, 0))
+    return max(violation(slopes(forms.equalities), slopes(forms.inequalities)), violation_at_square(forms, d, 0))
 
 
 def _tangent(r: Floats) -> Sparse:
@@ -37,12 +38,12 @@ def _tangent(r: Floats) -> Sparse:
     return sp.csr_array((np.r_[r[j], r[i]], places), shape=(len(i), len(r)))
 
 
-def _direction(forms: Forms, objective: Sparse, tangent: Sparse, deadline: Deadline) -> Floats:
+def _direction(forms: Lifted, objective: Sparse, tangent: Sparse, deadline: Deadline) -> Floats:
     constraints = stack([forms.equalities, forms.inequalities])
     terms = row_maxima(abs(constraints) @ abs(tangent))
     rows = scale_rows(constraints @ tangent, 1 / np.where(terms > 0, terms, 1.0))
     upper = np.where(np.arange(len(terms)) < forms.equalities.shape[0], 0.0, np.inf)
-    reach = np.where(forms.binaries() | (np.arange(forms.order) == 0), 0.0, 1.0)
+    reach = np.where(binaries(forms) | (np.arange(forms.order) == 0), 0.0, 1.0)
     costs = (objective @ tangent).toarray()[0] * reach
     cone = Polyhedron(rows, np.zeros(len(terms)), upper, -reach, reach)
     d = minimise(cone, costs / (np.abs(costs).max() or 1.0), deadline).x

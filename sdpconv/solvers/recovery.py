@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from sdpconv.errors import InputError
-from sdpconv.readers.opening import label
-from sdpconv.solvers.loaders import load
-from sdpconv.solvers.map_file import find_map
+from sdpconv.model.solution import Solution
+from sdpconv.numerics.tolerances import FOREIGN_SOLUTION
+from sdpconv.runtime.opening import label
+from sdpconv.solvers.capacity import check_memory
 from sdpconv.solvers.pair import Pair
 from sdpconv.solvers.scaling import scale
-from sdpconv.solvers.solution import Solution
 from sdpconv.solvers.solution_files import SolutionFile, foreign_solution, read_solution
-from sdpconv.solvers.solving import check_memory
 from sdpconv.solvers.verdict import MAYBE_INFEASIBLE, solution_of
-from sdpconv.tolerances import FOREIGN_SOLUTION
+from sdpconv.writers.loaders import load
+from sdpconv.writers.map_reading import find_map
 
 _ENOUGH_DIGITS = 10
 

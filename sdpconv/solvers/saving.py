@@ -7,9 +7,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from sdpconv.atomic import check_writable, staged
 from sdpconv.errors import InputError, printable
-from sdpconv.solvers.solution import Solution
+from sdpconv.model.solution import Solution
+from sdpconv.runtime.atomic import check_writable, staged
 
 
 def _npz(solution: Solution, stream: BinaryIO) -> None:

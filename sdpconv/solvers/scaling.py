@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from sdpconv.arrays import Floats, row_maxima, scale_rows, with_values
-from sdpconv.conic import ConicProgram
-from sdpconv.problem import Sense
-from sdpconv.solvers.forms import Forms
-from sdpconv.solvers.magnitudes import magnitudes
-from sdpconv.solvers.pair import Pair, Point, constant_multipliers, problem_sense
+from sdpconv.model.conic import ConicProgram, constant_multipliers, problem_sense
+from sdpconv.model.magnitudes import magnitudes
+from sdpconv.model.problem import Sense
+from sdpconv.model.readback import lifted_of
+from sdpconv.numerics.arrays import Floats, row_maxima, scale_rows, with_values
+from sdpconv.solvers.pair import Pair, Point
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Scaled:
 
 
 def scale(program: ConicProgram) -> Scaled:
-    pair, sizes = Pair.of(program), magnitudes(Forms.of(program))
+    pair, sizes = Pair.of(program), magnitudes(lifted_of(program))
     shift = pair.unit * constant_multipliers(program)
     pair = replace(pair, c=pair.slack(shift), offset=pair.unit * float(pair.b @ shift))
     primal, (i, j) = pair.form == "primal", np.tril_indices(pair.order)

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
-from sdpconv.arrays import Floats, entry_rows, triangle_position, with_values
+from sdpconv.numerics.arrays import Floats, entry_rows, triangle_position, with_values
+from sdpconv.numerics.tolerances import REGULARISATION
 from sdpconv.solvers.pair import Pair
-from sdpconv.tolerances import REGULARISATION
 
 _BATCH_ENTRIES = 1 << 18
 

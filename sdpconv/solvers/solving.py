@@ -4,26 +4,25 @@ import os
 import time
 from dataclasses import replace
 
-from sdpconv import progress
-from sdpconv.conic import ConicProgram
-from sdpconv.deadline import OUT_OF_TIME, Deadline
-from sdpconv.errors import LimitError, check_limit, check_type
+from sdpconv.errors import check_limit, check_type
+from sdpconv.model.conic import ConicProgram
+from sdpconv.model.readback import binaries, in_units, lifted_of
+from sdpconv.model.sdp import Lifted, Sdp
+from sdpconv.model.solution import Solution
+from sdpconv.numerics.tolerances import RESIDUAL, UNBOUNDED_RAY
 from sdpconv.relaxation.standard_form import standard_form
-from sdpconv.sdp import Sdp
+from sdpconv.runtime import progress
+from sdpconv.runtime.deadline import OUT_OF_TIME, Deadline
+from sdpconv.runtime.processes import NoPointError
 from sdpconv.solvers.adapters import adapter
-from sdpconv.solvers.forms import Forms
-from sdpconv.solvers.judgement import measure
-from sdpconv.solvers.loaders import load
-from sdpconv.solvers.map_file import Map, find_map
-from sdpconv.solvers.pair import NoPointError, Pair, Point
+from sdpconv.solvers.capacity import MINUTES_IN_ALL, check_memory, is_within
+from sdpconv.solvers.measures import measure
+from sdpconv.solvers.pair import Pair, Point
 from sdpconv.solvers.recession import escape_residual
 from sdpconv.solvers.scaling import Scaled, scale
-from sdpconv.solvers.solution import Solution
 from sdpconv.solvers.verdict import MAYBE_INFEASIBLE, REASONS, solution_of
-from sdpconv.tolerances import RESIDUAL, UNBOUNDED_RAY
-
-_MATRIX_COPIES = 10
-"""No solver, with our judging of its answer, holds fewer dense matrices of R's order."""
+from sdpconv.writers.loaders import load
+from sdpconv.writers.map_reading import Map, find_map
 
 
 def solve_source(
@@ -54,7 +53,7 @@ def solve_program(
     try:
         solution = solution_of(scaled, _point(scaled.pair, solver, deadline), solver, mapping)
         if solution.status in ("unbounded", "failed"):
-            return _reconsidered(solution, scaled, Forms.of(program), deadline)
+            return _reconsidered(solution, scaled, lifted_of(program), deadline)
     except NoPointError as error:
         return Solution(status="failed", reason=str(error), solver=solver, sense=scaled.sense)
     return solution
@@ -67,9 +66,9 @@ def _point(pair: Pair, solver: str, deadline: Deadline) -> Point:
     return adapter(solver).solve(pair, deadline)
 
 
-def _reconsidered(solution: Solution, scaled: Scaled, forms: Forms, deadline: Deadline) -> Solution:
+def _reconsidered(solution: Solution, scaled: Scaled, forms: Lifted, deadline: Deadline) -> Solution:
     """Look for a feasible point. A ray means unboundedness only if there is one, and then so may a stall."""
-    if forms.binaries()[1:].all() and solution.status == "failed":
+    if binaries(forms)[1:].all() and solution.status == "failed":
         return solution  # R is bounded
     feasibility = replace(scaled, pair=scaled.pair.without_objective())
     point = _point(feasibility.pair, solution.solver, deadline)
@@ -80,23 +79,11 @@ def _reconsidered(solution: Solution, scaled: Scaled, forms: Forms, deadline: De
         return solution if measures.primal <= RESIDUAL else replace(solution, warnings=(MAYBE_INFEASIBLE,))
     if measures.primal <= RESIDUAL:
         r = scaled.R(point)[:, 0] / scaled.sizes
-        residual = escape_residual(forms.in_units(scaled.sizes), scaled.sense, r, deadline)
+        residual = escape_residual(in_units(forms, scaled.sizes), scaled.sense, r, deadline)
         if residual <= UNBOUNDED_RAY:
             return replace(solution, status="unbounded", reason=REASONS["unbounded"], residuals={"ray": residual})
     return solution
 
 
-def check_memory(program: ConicProgram, *, interior_point: bool) -> None:
-    """Refuse what cannot fit, before the system starts to swap or to end processes."""
-    if not hasattr(os, "sysconf"):
-        return
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    for size, needed, remedy in (
-        (f"order {program.order:,}", 8 * _MATRIX_COPIES * program.order**2, "Try a stronger --fr"),
-        (f"{program.rows:,} rows", 8 * program.rows**2 * interior_point, "Try --solver scs, or the other --form"),
-    ):
-        if needed > memory:
-            raise LimitError(
-                f"a program with {size} needs {needed / 1e9:,.0f} GB or more, and this machine has {memory / 1e9:,.0f}."
-                f"\n  {remedy}."
-            )
+def solve_if_quick(program: ConicProgram) -> Solution | None:
+    return solve_program(program) if is_within(program, MINUTES_IN_ALL) else None

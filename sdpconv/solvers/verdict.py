@@ -1,11 +1,11 @@
 """From a measured point to a Solution."""
 
-from sdpconv.solvers.judgement import Measures, measure
-from sdpconv.solvers.map_file import Map
+from sdpconv.model.solution import Solution
+from sdpconv.numerics.tolerances import QUIET_GAP
+from sdpconv.solvers.measures import Measures, measure
 from sdpconv.solvers.pair import Point
 from sdpconv.solvers.scaling import Scaled
-from sdpconv.solvers.solution import Solution
-from sdpconv.tolerances import QUIET_GAP
+from sdpconv.writers.map_reading import Map
 
 REASONS = {
     "infeasible": "the relaxation has no feasible point, so neither has the problem",

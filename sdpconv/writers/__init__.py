@@ -1,7 +1,6 @@
 """From a conic program to a file and its map. The formats' modules translate, and never decide."""
 
 import hashlib
-import os
 import sys
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -11,21 +10,15 @@ from typing import BinaryIO
 
 import numpy as np
 
-from sdpconv.atomic import check_writable, output_errors, staged
-from sdpconv.compression import compressing
-from sdpconv.conic import ConicProgram, Form
-from sdpconv.errors import check_limit, check_type
-from sdpconv.relaxation.size import MAX_NONZEROS
-from sdpconv.relaxation.standard_form import row_counts, standard_form
-from sdpconv.sdp import Sdp
-from sdpconv.tolerances import MOSEK_DROPS
+from sdpconv.model.conic import ConicProgram, Form
+from sdpconv.model.sdp import Sdp
+from sdpconv.numerics.tolerances import MOSEK_DROPS
+from sdpconv.runtime.atomic import check_writable, output_errors, staged
+from sdpconv.runtime.compression import compressing
 from sdpconv.writers import map_file
 from sdpconv.writers.formats import FORMATS, output_format
 
 STANDARD_OUTPUT = ("-", "/dev/stdout")
-
-INTERIOR_POINT_ROWS = 30_000
-"""An interior-point solver factors a dense matrix with a row for each row of the file; at this size it takes 7 GB."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,26 +32,6 @@ class Written:
     nonzeros: int
     sign: int
     warnings: tuple[str, ...]
-
-
-def write(
-    sdp: Sdp,
-    path: str | os.PathLike[str],
-    *,
-    format: str | None = None,
-    form: str = "auto",
-    map: bool = True,
-    max_nonzeros: int = MAX_NONZEROS,
-) -> Written:
-    """Write the relaxation, whole or not at all, in the format that the suffix or `format` names.
-
-    `form` is 'primal', 'dual', or 'auto' for whichever has fewer rows. With `map`, PATH.map.json is written too.
-    The path '-' is standard output, which gets no map.
-    """
-    check_type("sdp", sdp, Sdp, "relax")
-    check_limit("max_nonzeros", max_nonzeros)
-    check_output(os.fspath(path), format)
-    return write_program(sdp, standard_form(sdp, form, max_nonzeros), os.fspath(path), format, map)
 
 
 def check_output(name: str, format: str | None) -> None:
@@ -96,7 +69,7 @@ def write_program(sdp: Sdp, program: ConicProgram, name: str, format: str | None
         constraints=program.rows,
         nonzeros=program.nonzeros,
         sign=sign,
-        warnings=(*program.warnings, *_size_warning(sdp, program), *_tiny_entry_warning(program, format_name)),
+        warnings=(*program.warnings, *_tiny_entry_warning(program, format_name)),
     )
 
 
@@ -126,17 +99,6 @@ def _pour(chunks: Iterable[bytes], stream: BinaryIO, compression: str) -> str:
             storing = thread.submit(store, chunk)
         storing.result()
     return digest.hexdigest()
-
-
-def _size_warning(sdp: Sdp, program: ConicProgram) -> list[str]:
-    if program.rows <= INTERIOR_POINT_ROWS:
-        return []
-    form, rows = min(row_counts(sdp).items(), key=lambda item: item[1])
-    remedy = (
-        f"--form {form} has {rows:,}" if rows <= INTERIOR_POINT_ROWS else "try SCS: sdpconv solve FILE --solver scs"
-    )
-    needed = f"{8 * program.rows**2 / 1e9:,.0f} GB"
-    return [f"the file has {program.rows:,} rows, for which an interior-point solver needs {needed} or more; {remedy}"]
 
 
 def _tiny_entry_warning(program: ConicProgram, format_name: str) -> list[str]:

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import scipy.sparse as sp
 
-from sdpconv.conic import ConicProgram, Stamp
+from sdpconv.model.conic import ConicProgram
+from sdpconv.writers.stamp import Stamp
 from sdpconv.writers.text import entries, lines, triangle_entries
 
 

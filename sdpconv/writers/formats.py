@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
-from sdpconv.compression import COMPRESSIONS, format_suffix, split_compression
-from sdpconv.conic import ConicProgram
 from sdpconv.errors import InputError, printable
+from sdpconv.model.conic import ConicProgram
+from sdpconv.runtime.compression import COMPRESSIONS, format_suffix, split_compression
 from sdpconv.writers import cbf, jtask, mosek_api, sdpa
 
 

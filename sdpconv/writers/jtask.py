@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from sdpconv import progress
-from sdpconv.arrays import Sparse, row_lengths, triangle_position
-from sdpconv.conic import ConicProgram, Stamp
+from sdpconv.model.conic import ConicProgram
+from sdpconv.numerics.arrays import Sparse, row_lengths, triangle_position
+from sdpconv.runtime import progress
+from sdpconv.writers.stamp import Stamp
 from sdpconv.writers.text import CHUNK, comma_separated, entry_field, joined, lines
 
 _INFINITY = b"1e30"

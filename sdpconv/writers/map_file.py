@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
-from sdpconv.conic import ConicProgram
-from sdpconv.sdp import Sdp
+from sdpconv.model.conic import ConicProgram
+from sdpconv.model.sdp import Sdp
 from sdpconv.version import __version__
 from sdpconv.writers.text import entry_field, joined
 

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from sdpconv.arrays import entry_rows, triangle_position
-from sdpconv.conic import ConicProgram, Stamp
 from sdpconv.errors import OutputError
-from sdpconv.extras import import_extra
+from sdpconv.model.conic import ConicProgram
+from sdpconv.numerics.arrays import entry_rows, triangle_position
+from sdpconv.runtime.extras import import_extra
+from sdpconv.writers.stamp import Stamp
 
 
 def import_mosek() -> Any:

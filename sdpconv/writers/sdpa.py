@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from sdpconv.arrays import Sparse
-from sdpconv.conic import ConicProgram, Stamp
+from sdpconv.model.conic import ConicProgram
+from sdpconv.numerics.arrays import Sparse
+from sdpconv.writers.stamp import Stamp
 from sdpconv.writers.text import entries, joined, lines, triangle_entries
 
 

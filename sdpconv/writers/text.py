@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from sdpconv import progress
-from sdpconv.arrays import Floats, Indices, Sparse, entry_chunks, first_of_runs, triangle_position
+from sdpconv.numerics.arrays import Floats, Indices, Sparse, entry_chunks, first_of_runs, triangle_position
+from sdpconv.runtime import progress
 
 CHUNK = 65_536
 

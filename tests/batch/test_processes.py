@@ -8,8 +8,8 @@ import threading
 
 import pytest
 
-from sdpconv.background import run_patiently
 from sdpconv.batch.worker import Worker
+from sdpconv.runtime.background import run_patiently
 from tests.batch.helpers import (
     COMMAND,
     EASY_LP,

@@ -12,7 +12,8 @@ import tracemalloc
 import pytest
 
 from sdpconv.errors import InputError, LimitError
-from sdpconv.readers import format_of_name, opening, read
+from sdpconv.readers import format_of_name, read
+from sdpconv.runtime import opening
 from tests.readers.support import INPUTS, LP, MPS, assert_same
 
 SAMPLES = {

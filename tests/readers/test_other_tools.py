@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 from benchmarks.compare_readers import compare, differences
-from sdpconv.problem import Problem, QuadraticRow
+from sdpconv.model.problem import Problem, QuadraticRow
 from sdpconv.readers import read
 from tests.readers.support import INPUTS, assert_same
 from tests.support import need_data, need_module

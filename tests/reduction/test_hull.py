@@ -6,11 +6,12 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 
 from sdpconv import InfeasibleError, InputError, Problem, face_from_equations, find_face, read
-from sdpconv.deadline import NEVER
-from sdpconv.reduction import hull, interior, split_lp
-from sdpconv.reduction.elimination import solve_equations
-from sdpconv.reduction.highs import Outcome
-from sdpconv.reduction.polyhedron import Polyhedron
+from sdpconv.numerics.elimination import solve_equations
+from sdpconv.numerics.highs import Outcome
+from sdpconv.numerics.polyhedron import Polyhedron
+from sdpconv.reduction import hull
+from sdpconv.reduction.hull import interior, split_lp
+from sdpconv.runtime.deadline import NEVER
 from tests.reduction.support import face_or_none, order
 from tests.small_problems import (
     assert_in_face,

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sdpconv import Problem, QuadraticRow, find_face, read, relax, solve
-from sdpconv.deadline import Deadline
-from sdpconv.reduction import probe
+from sdpconv.reduction import probing as probe
+from sdpconv.runtime.deadline import Deadline
 from tests.reduction.support import face_or_none, order
 from tests.small_problems import (
     assert_in_face,

@@ -11,9 +11,11 @@ import pytest
 from pytest import approx
 
 from sdpconv import MissingDependencyError, solve
-from sdpconv.deadline import NEVER
+from sdpconv.runtime.deadline import NEVER
+from sdpconv.runtime.processes import NoPointError
+from sdpconv.solvers import capacity
 from sdpconv.solvers.adapters import cvxopt, mosek
-from sdpconv.solvers.pair import NoPointError, Pair
+from sdpconv.solvers.pair import Pair
 from sdpconv.solvers.solving import solve_program
 from tests.solvers import bank
 from tests.support import need_module
@@ -90,7 +92,7 @@ def test_cvxopt_looks_at_the_clock_between_steps(program):
 
 
 def test_cvxopt_takes_a_large_program_to_a_process_of_its_own(program, monkeypatch):
-    monkeypatch.setattr(cvxopt, "_QUICK_ROWS", 0)
+    monkeypatch.setattr(capacity, "SECONDS_A_STEP", 0)
     monkeypatch.setattr(cvxopt, "Schur", None)  # this process could not solve it now
     assert solve_program(program).bound == approx(bank.KNAPSACK_BOUND["max"])
 

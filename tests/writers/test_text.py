@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sdpconv.arrays import triangle_index, triangle_position
+from sdpconv.numerics.arrays import triangle_index, triangle_position
 from sdpconv.writers.text import lines
 
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Protocol, cast
 
-from sdpconv.deadline import Deadline
 from sdpconv.errors import check_choice
+from sdpconv.runtime.deadline import Deadline
 from sdpconv.solvers.pair import Pair, Point
 
 SOLVERS = ("cvxopt", "scs", "clarabel", "mosek", "csdp", "sdpa", "dsdp")

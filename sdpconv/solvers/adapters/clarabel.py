@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sdpconv.deadline import Deadline
-from sdpconv.extras import import_extra
+from sdpconv.numerics.tolerances import SOLVER_TARGET
+from sdpconv.runtime.deadline import Deadline
+from sdpconv.runtime.extras import import_extra
+from sdpconv.runtime.processes import in_child
 from sdpconv.solvers.pair import Pair, Point
-from sdpconv.solvers.processes import in_child
-from sdpconv.tolerances import SOLVER_TARGET
 
 
 def require() -> Any:

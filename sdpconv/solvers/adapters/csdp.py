@@ -1,9 +1,9 @@
 """The csdp program."""
 
-from sdpconv.deadline import Deadline
+from sdpconv.runtime.deadline import Deadline
+from sdpconv.runtime.processes import find_program
 from sdpconv.solvers.external import PROGRAM, SOLUTION, first_conclusive, solve_with
 from sdpconv.solvers.pair import Pair, Point
-from sdpconv.solvers.processes import find_program
 
 _VERDICT = r"^((?:Partial Success|Success|Failure):.*)"
 _PARAMETERS = [{}, {"param.csdp": "affine=1\n"}]

@@ -1,8 +1,8 @@
 """CVXOPT's cone solver, with linear algebra that uses the sparsity of the rows, stopped by our own measures."""
 
 import math
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import cvxopt
@@ -10,22 +10,20 @@ import cvxopt.misc
 import cvxopt.solvers
 import numpy as np
 
-from sdpconv import progress
-from sdpconv.arrays import Floats
-from sdpconv.deadline import NEVER, OUT_OF_TIME, Deadline
-from sdpconv.solvers.judgement import measure
-from sdpconv.solvers.pair import NoPointError, Pair, Point
-from sdpconv.solvers.processes import in_child
+from sdpconv.numerics.arrays import Floats
+from sdpconv.numerics.tolerances import GAP, ROUNDING, SOLVER_TARGET
+from sdpconv.runtime import progress
+from sdpconv.runtime.deadline import NEVER, OUT_OF_TIME, Deadline
+from sdpconv.runtime.processes import NoPointError, in_child
+from sdpconv.solvers import capacity
+from sdpconv.solvers.measures import measure
+from sdpconv.solvers.pair import Pair, Point
 from sdpconv.solvers.schur import Schur
-from sdpconv.tolerances import GAP, ROUNDING, SOLVER_TARGET
 
 _NEVER_MET = dict.fromkeys(("abstol", "reltol", "feastol"), ROUNDING)
 _OPTIONS = {"show_progress": False, "maxiters": 150, "refinement": 2, **_NEVER_MET}
 _PATIENCE = {True: 3, False: 15}
 """Iterations without progress before stopping, with and without an answer in hand."""
-
-_QUICK_ROWS, _QUICK_ORDER = 3000, 500
-"""Up to these sizes no step takes more than a second or so, and the solve can be stopped between steps."""
 
 
 def require() -> None:
@@ -33,7 +31,7 @@ def require() -> None:
 
 
 def solve(pair: Pair, deadline: Deadline) -> Point:
-    if len(pair.b) <= _QUICK_ROWS and pair.order <= _QUICK_ORDER:
+    if capacity.is_within(pair.program(), capacity.SECONDS_A_STEP):  # then it can be stopped between steps
         return _solve(pair, deadline)
     return in_child(_solve, pair, deadline)
 
@@ -41,8 +39,7 @@ def solve(pair: Pair, deadline: Deadline) -> Point:
 def _solve(pair: Pair, deadline: Deadline = NEVER) -> Point:
     run = _Run(pair, deadline)
     h = np.concatenate([pair.c[: pair.scalars], pair.matrix(pair.c).ravel()])
-    # When the iterates reach the boundary, CVXOPT ends with a division by zero or the root of a negative number.
-    with suppress(_Finished, ArithmeticError, ValueError), np.errstate(all="ignore"):
+    with _ending_at_the_boundary(), np.errstate(all="ignore"):
         last = cvxopt.solvers.conelp(
             cvxopt.matrix(-pair.b),
             run.multiply,
@@ -54,6 +51,18 @@ def _solve(pair: Pair, deadline: Deadline = NEVER) -> Point:
         )
         run.consider(run.point_of(last))
     return run.best
+
+
+@contextmanager
+def _ending_at_the_boundary() -> Iterator[None]:
+    """When the iterates reach the boundary, CVXOPT divides by zero, finds no factor, or takes a negative root."""
+    try:
+        yield
+    except (_Finished, ArithmeticError):
+        pass
+    except ValueError as error:
+        if not any(words in str(error) for words in ("domain error", "nonnegative input", "Rank(A) < p")):
+            raise
 
 
 class _Finished(Exception):

@@ -1,10 +1,10 @@
 """The dsdp5 program."""
 
-from sdpconv.deadline import Deadline
+from sdpconv.numerics.tolerances import SOLVER_TARGET
+from sdpconv.runtime.deadline import Deadline
+from sdpconv.runtime.processes import find_program
 from sdpconv.solvers.external import PROGRAM, SOLUTION, first_conclusive, solve_with
 from sdpconv.solvers.pair import Pair, Point
-from sdpconv.solvers.processes import find_program
-from sdpconv.tolerances import SOLVER_TARGET
 
 _VERDICT = r"^(DSDP (?:Converged|Terminated|Finished|(?:Primal|Dual) Unbounded).*)"
 _LIMITS = ("1e3", "1e7", "1e12")

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sdpconv.deadline import Deadline
 from sdpconv.errors import MissingDependencyError
-from sdpconv.solvers.pair import NoPointError, Pair, Point
-from sdpconv.solvers.processes import in_child
+from sdpconv.runtime.deadline import Deadline
+from sdpconv.runtime.processes import NoPointError, in_child
+from sdpconv.solvers.pair import Pair, Point
 from sdpconv.writers.mosek_api import fill_task, import_mosek
 
 require = import_mosek

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sdpconv.deadline import Deadline
-from sdpconv.extras import import_extra
-from sdpconv.solvers.judgement import measure
+from sdpconv.numerics.tolerances import SOLVER_TARGET
+from sdpconv.runtime.deadline import Deadline
+from sdpconv.runtime.extras import import_extra
+from sdpconv.runtime.processes import in_child
+from sdpconv.solvers.measures import measure
 from sdpconv.solvers.pair import Pair, Point
-from sdpconv.solvers.processes import in_child
-from sdpconv.tolerances import SOLVER_TARGET
 
 _ROUND, _ROUNDS = 1000, 200
 """SCS's own test can stop it too early or far too late, so ours is applied after each round of iterations."""

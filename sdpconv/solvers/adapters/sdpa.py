@@ -1,10 +1,10 @@
 """The sdpa program."""
 
-from sdpconv.deadline import Deadline
+from sdpconv.numerics.tolerances import SDPA_FEASIBILITY, SOLVER_TARGET
+from sdpconv.runtime.deadline import Deadline
+from sdpconv.runtime.processes import find_program
 from sdpconv.solvers.external import PROGRAM, SOLUTION, solve_with
 from sdpconv.solvers.pair import Pair, Point
-from sdpconv.solvers.processes import find_program
-from sdpconv.tolerances import SDPA_FEASIBILITY, SOLVER_TARGET
 
 # By default SDPA prints four digits, and takes an objective beyond 1e5 for infeasibility.
 PARAMETERS = f"""\

@@ -1,0 +1,95 @@
+"""What runs inside a worker process."""
+
+import os
+import threading
+import time
+from pathlib import Path, PurePosixPath
+
+from sdpconv.batch.entry import Output, written_sha256
+from sdpconv.batch.job import Job, Result
+from sdpconv.errors import LimitError, SdpconvError, printable
+from sdpconv.model.report import Report
+from sdpconv.pipeline import Run
+from sdpconv.runtime.atomic import output_errors
+from sdpconv.runtime.background import any_abandoned
+from sdpconv.writers.map_file import map_path
+
+_WATCH_SECONDS = 0.2
+
+
+def begin(parent: int, staging: Path) -> int:
+    """Tie this process's life to its parent's and to the run's, and return its id."""
+
+    def watch() -> None:
+        while os.getppid() == parent and os.path.isdir(staging):  # noqa: PTH112 - unlike Path.is_dir, it never raises
+            time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+    return os.getpid()
+
+
+def work(job: Job, sha256: str, folder: Path) -> tuple[Result, bool]:
+    """Screen the input, or convert it into `folder`. Also tells whether this process is fit for another job."""
+    run = Run(str(job.source.path), job.request.options)
+    outputs, exit_code = [], 0
+    try:
+        outputs = _stages(run, job, folder)
+    except Exception as error:
+        failure = _explained(error)
+        run.record(failure)
+        exit_code = failure.exit_code
+    _relabel(run.report, job, folder)
+    entry = job.entry(run.report, sha256, exit_code).with_outputs(outputs)
+    return Result(entry, folder if outputs else None), not any_abandoned()
+
+
+def _stages(run: Run, job: Job, folder: Path) -> list[Output]:
+    if not job.formats:
+        run.reduce(run.read())
+        return []
+    paths = {format: folder / PurePosixPath(job.output_name(format)).name for format in job.formats}
+    with output_errors(job.archive):
+        folder.mkdir()
+    run.convert([str(path) for path in paths.values()])
+    if run.report.status == "failed":  # a file that fails its verification is not published
+        raise SdpconvError(run.report.reason)
+    return [_output(job, format, path, run.signs[str(path)]) for format, path in paths.items()]
+
+
+def _output(job: Job, format: str, path: Path, sign: int) -> Output:
+    name, mapped = job.output_name(format), job.request.options.map
+    return Output(
+        format=format,
+        output=name,
+        sha256=written_sha256(path),
+        bytes=path.stat().st_size,
+        sign=sign,
+        map=map_path(Path(name)).as_posix() if mapped else None,
+        map_sha256=written_sha256(map_path(path)) if mapped else None,
+    )
+
+
+def _explained(error: Exception) -> SdpconvError:
+    if isinstance(error, SdpconvError):
+        return error
+    if isinstance(error, MemoryError):
+        return LimitError("out of memory.\n  Try --max-fill, a smaller relaxation, or fewer jobs.")
+    return SdpconvError(f"a fault in sdpconv: {printable(repr(error), 400)}.\n  Convert this file alone to see where.")
+
+
+def _relabel(report: Report, job: Job, folder: Path) -> None:
+    """The manifest is published, so its messages name files as the archive does, and not by this machine's paths."""
+    labels = {job.source.path: job.source.name}
+    for name in map(job.output_name, job.formats):
+        labels[folder / PurePosixPath(name).name] = name
+    if isinstance(weights := job.request.options.weights, Path):
+        labels[weights] = weights.name
+
+    def relabelled(text: str) -> str:
+        for path, label in labels.items():
+            text = text.replace(str(path), label).replace(printable(str(path)), printable(label))
+        return text
+
+    report.reason = report.reason and relabelled(report.reason)
+    report.warnings = [relabelled(warning) for warning in report.warnings]

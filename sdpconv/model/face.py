@@ -1,0 +1,54 @@
+"""The result of facial reduction."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdpconv.model.problem import Problem
+from sdpconv.numerics.affine import unit_rows
+from sdpconv.numerics.arrays import Floats, Indices, Sparse
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Face:
+    """A sparse V with [1; x] = V [1; x[kept]] for every feasible x, so that Y = V R V'."""
+
+    V: Sparse
+    terms: Floats
+    """For each row of V, the size of what was summed into its coefficients and its constant: its error's scale."""
+    kept: Indices
+    """The variables that R keeps, in ascending order."""
+    problem: Problem
+    """The face also serves any problem that differs from this one only in its objective."""
+    method: str
+    complete: bool = True
+    """False when the method stopped early. The face is then valid, but may be larger than the method's best."""
+    warnings: tuple[str, ...] = ()
+    points: Floats | None = None
+    """From `exact`: `order` affinely independent feasible points, one a row."""
+    max_fill: int | None = None
+    time_limit: float | None = None
+
+    @property
+    def order(self) -> int:
+        return int(self.V.shape[1])
+
+    @property
+    def original_order(self) -> int:
+        return int(self.V.shape[0])
+
+    @property
+    def slater(self) -> bool:
+        """Whether `points` prove that every relaxation on this face has a positive definite feasible R."""
+        return self.points is not None
+
+    def __repr__(self) -> str:
+        return f"<Face: {self.method}, order {self.original_order} to {self.order}>"
+
+
+def whole_space(problem: Problem) -> Face:
+    """The face of no equations."""
+    size, kept = problem.variables + 1, np.arange(problem.variables)
+    return Face(
+        V=unit_rows(np.arange(size), size), terms=np.zeros((size, 2)), kept=kept, problem=problem, method="none"
+    )

@@ -1,0 +1,104 @@
+"""Solve sparse equations for some of their variables, keeping the expressions short."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdpconv.numerics.affine import largest_coefficients, unit_scales, used_columns
+from sdpconv.numerics.arrays import Floats, Indices, Mask, Sparse, scale_rows
+from sdpconv.numerics.elimination.back_substitution import back_substitute
+from sdpconv.numerics.elimination.dense_pivoting import eliminate_core
+from sdpconv.numerics.elimination.pivots import Active, Level, Preferences, fresh_noise
+from sdpconv.numerics.elimination.sparse_pivoting import eliminate_round, without_dependent
+from sdpconv.numerics.rounding import Tracked
+from sdpconv.runtime import progress
+from sdpconv.runtime.deadline import NEVER, OUT_OF_TIME, Deadline
+
+MAX_CORE_CELLS = 20_000_000
+
+
+@dataclass(frozen=True)
+class Solved:
+    """[1; x] = basis @ [1; x][kept] wherever the equations hold. `kept` starts with column 0."""
+
+    basis: Tracked
+    kept: Indices
+    doubt: str | None
+    """Why some equations were left unused."""
+
+    @property
+    def order(self) -> int:
+        return len(self.kept)
+
+
+def solve_equations(
+    equations: Sparse | Tracked,
+    *,
+    continuous: Mask | None = None,
+    uses: Floats | None = None,
+    max_fill: int | None = None,
+    deadline: Deadline = NEVER,
+) -> Solved:
+    """Eliminate one variable for each independent equation, or raise InfeasibleError.
+
+    `continuous` columns go first, and among equals those with the fewest other `uses`. A variable is kept when its
+    expression would have more than `max_fill` terms, or when the deadline passes.
+    """
+    tracked = equations if isinstance(equations, Tracked) else Tracked.exact(equations)
+    row_scales = unit_scales(largest_coefficients(tracked.forms))
+    equations, size = scale_rows(tracked.forms, row_scales), tracked.forms.shape[1]
+    scales, tier = np.ones(size), np.zeros(size)
+    if continuous is not None:
+        scales = _column_scales(equations, continuous)
+        # A continuous variable with only small coefficients gets large ones in V, so it is the second choice.
+        tier = np.where(continuous, scales > 100, 2.0)
+        equations.data *= scales[equations.indices]
+    preferences = Preferences(tier, np.zeros(size) if uses is None else uses)
+    scaled = Tracked(equations, tracked.terms * row_scales[:, None])
+    levels, triangulated = triangulate(scaled, preferences, deadline.share(0.8))
+    basis, kept, substituted = back_substitute(levels, size, max_fill, deadline)
+    return Solved(_unscaled(basis, scales, kept), kept, None if triangulated and substituted else OUT_OF_TIME)
+
+
+def triangulate(equations: Tracked, preferences: Preferences, deadline: Deadline) -> tuple[list[Level], bool]:
+    """The levels of a forward elimination of scaled equations, and whether it finished."""
+    (count, size), random = equations.forms.shape, np.random.default_rng(0)
+    active = without_dependent(Active(equations.forms, np.arange(count), fresh_noise(equations.terms, random)))
+    levels: list[Level] = []
+    while len(active.rows) and not deadline.passed:
+        if levels and _dense_is_quicker(active, len(levels[-1].rows)):
+            core, finished = eliminate_core(active, preferences, deadline, random)
+            return [*levels, core], finished
+        progress.report("eliminating", count - len(active.rows), count)
+        level, active = eliminate_round(active, preferences, random)
+        active = without_dependent(active)
+        levels.append(level)
+        # Eliminating a variable later lengthens every expression that already uses it.
+        copies = np.bincount(level.expressions.indices, minlength=size)
+        preferences = Preferences(preferences.tier, preferences.uses + copies)
+    return levels, not len(active.rows)
+
+
+def _column_scales(equations: Sparse, continuous: Mask) -> Floats:
+    """Scales that make each continuous column's largest entry a stable pivot, whatever unit it is measured in."""
+    largest = np.zeros(equations.shape[1])
+    np.maximum.at(largest, equations.indices, np.abs(equations.data))
+    return np.where(continuous, unit_scales(largest), 1.0)
+
+
+def _dense_is_quicker(active: Active, last_pivots: int) -> bool:
+    entries = active.equations.nnz
+    if last_pivots > 12 + entries // 2000:
+        return False
+    cells = len(active.rows) * len(used_columns([active.equations]))
+    return bool(cells <= min(MAX_CORE_CELLS, 100_000 + 100 * entries))
+
+
+def _unscaled(basis: Tracked, scales: Floats, kept: Indices) -> Tracked:
+    if (scales == 1).all():
+        return basis
+    forms = scale_rows(basis.forms, scales)
+    forms.data /= scales[kept][forms.indices]
+    before = largest_coefficients(basis.forms)
+    growth = largest_coefficients(forms) / np.where(before > 0, before, 1.0)  # 0 for a fixed variable
+    return Tracked(forms, basis.terms * np.column_stack([growth, scales]))

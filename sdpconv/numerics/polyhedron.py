@@ -1,0 +1,81 @@
+"""P, the polyhedron of a problem's linear rows and bounds."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sdpconv.numerics.affine import affine_forms, bound_forms, constants_of, normalised, unit_scales
+from sdpconv.numerics.arrays import Floats, Mask, Sparse, row_maxima, scale_rows, stack
+from sdpconv.numerics.tolerances import SMALLEST_TERMS
+
+
+@dataclass(frozen=True)
+class Polyhedron:
+    A: Sparse
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def of(cls, problem: Any) -> "Polyhedron":
+        """Of a Problem, with each row scaled to a largest coefficient in [1, 2)."""
+        scales = unit_scales(row_maxima(problem.A))
+        A = scale_rows(problem.A, scales)
+        return cls(A, problem.row_lower * scales, problem.row_upper * scales, problem.lower, problem.upper)
+
+    @property
+    def size(self) -> int:
+        return len(self.lower)
+
+    @property
+    def is_equality(self) -> Mask:
+        equal: Mask = self.row_lower == self.row_upper
+        return equal
+
+    @property
+    def is_fixed(self) -> Mask:
+        fixed: Mask = self.lower == self.upper
+        return fixed
+
+    def slacks(self, x: Floats) -> Floats:
+        """At x: the slacks of the rows' lower sides, their upper sides, the lower bounds and the upper bounds."""
+        activity = self.A @ x
+        return np.concatenate([activity - self.row_lower, self.row_upper - activity, x - self.lower, self.upper - x])
+
+    def violation(self, x: Floats) -> float:
+        """The most negative slack, relative to its terms. Stricter than Problem.violation on big-M rows."""
+        terms = np.concatenate([np.tile(abs(self.A) @ np.abs(x), 2), np.tile(np.abs(x), 2)])
+        return float((-self.slacks(x) / np.maximum(terms, SMALLEST_TERMS)).max(initial=0.0))
+
+    def one_sided(self) -> tuple[Sparse, Floats]:
+        """G and h with Gx >= h for every finite side of every row."""
+        below, above = np.isfinite(self.row_lower), np.isfinite(self.row_upper)
+        G = stack([self.A[below], -self.A[above]])
+        return G, np.concatenate([self.row_lower[below], -self.row_upper[above]])
+
+    def row_forms(self, below: Mask, above: Mask | None = None) -> Sparse:
+        """The slacks of the chosen rows' lower sides, then of their upper sides."""
+        forms = affine_forms(self.A[below], -self.row_lower[below])
+        return forms if above is None else stack([forms, affine_forms(-self.A[above], self.row_upper[above])])
+
+    def bound_forms(self, below: Mask, above: Mask | None = None) -> Sparse:
+        """The slacks of the chosen variables' lower bounds, then of their upper bounds."""
+        forms = bound_forms(np.flatnonzero(below), self.lower, self.size)
+        return forms if above is None else stack([forms, -bound_forms(np.flatnonzero(above), self.upper, self.size)])
+
+    def equations(self) -> Sparse:
+        """The explicit equalities: fixed variables and equality rows."""
+        return stack([self.bound_forms(self.is_fixed), self.row_forms(self.is_equality)])
+
+    def with_rows(self, forms: Sparse, *, equal: bool) -> "Polyhedron":
+        """With forms = 0, or forms >= 0, added."""
+        forms = normalised(forms)
+        lower = -constants_of(forms)
+        return replace(
+            self,
+            A=stack([self.A, forms[:, 1:]]),
+            row_lower=np.concatenate([self.row_lower, lower]),
+            row_upper=np.concatenate([self.row_upper, lower if equal else np.full(len(lower), np.inf)]),
+        )

@@ -1,0 +1,102 @@
+"""Forms that remember the size of what went into them, so that rounding error is never taken for a constraint."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpconv.numerics.affine import constants_of, largest_coefficients, on_columns, substitute, used_columns
+from sdpconv.numerics.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    Sparse,
+    chunks,
+    entry_rows,
+    keep_entries,
+    reduce_rows,
+    row_lengths,
+    stack,
+    with_values,
+)
+from sdpconv.numerics.tolerances import CANCELLATION, INFEASIBILITY, LOST_DIGITS, NOISE, ROUNDING, SHORT_BITS
+
+_CHUNK = 1_000_000
+
+
+@dataclass(frozen=True)
+class Tracked:
+    forms: Sparse
+    terms: Floats
+    """For each form, the size of the terms summed into its coefficients, and into its constant. Its rounding error is
+    a small multiple of those, however little is left of the form."""
+
+    @classmethod
+    def exact(cls, forms: Sparse) -> "Tracked":
+        return cls(forms, np.zeros((forms.shape[0], 2)))
+
+    def __getitem__(self, rows: Indices | Mask) -> "Tracked":
+        return Tracked(self.forms[rows], self.terms[rows])
+
+    def term_sizes(self) -> Floats:
+        """What each form adds to the terms of a sum that it goes into."""
+        sizes = sizes_of(self.forms)
+        return np.maximum(sizes, self.terms, out=sizes)
+
+    def trusting_exact_rows(self) -> "Tracked":
+        """With the past forgotten for each form whose numbers are short binary fractions, as rounding error never is.
+
+        Otherwise the terms of exact integer data would grow with every substitution.
+        """
+        shifted = self.forms.data * 2.0**SHORT_BITS
+        inexact = reduce_rows(np.logical_or, shifted != np.round(shifted), self.forms.indptr)
+        exact = ~inexact & (self.terms.max(axis=1, initial=0.0) < 2.0**SHORT_BITS)
+        return Tracked(self.forms, np.where(exact[:, None], np.minimum(self.terms, 1.0), self.terms))
+
+    def doubtful(self) -> Mask:
+        """The forms that are too faint to trust, yet too clear to be only rounding error."""
+        largest, terms = largest_coefficients(self.forms), self.terms[:, 0]
+        doubtful: Mask = (largest > 100 * ROUNDING * terms) & (largest <= NOISE * terms)
+        return doubtful
+
+    def without_noise(self) -> Sparse:
+        """With each form emptied that is too faint to trust, unless it is exactly a constant and clearly not zero.
+
+        Such a form must never become a constraint: scaled up, its noise would cut off feasible points.
+        """
+        largest = largest_coefficients(self.forms)
+        clear = (largest == 0) & (
+            np.abs(constants_of(self.forms)) > INFEASIBILITY * self.terms.max(axis=1, initial=0.0)
+        )
+        faint = (largest <= NOISE * self.terms[:, 0]) & ~clear
+        return keep_entries(self.forms, ~faint[entry_rows(self.forms)]) if faint.any() else self.forms
+
+    def as_safe_inequalities(self) -> Sparse:
+        """Settled, as inequalities: each one that has lost many digits is weakened by its possible error."""
+        forms = self.without_noise()
+        largest, worst = largest_coefficients(forms), self.terms.max(axis=1, initial=0.0)
+        rows = np.flatnonzero((largest > 0) & (worst > largest / LOST_DIGITS))
+        rows = rows[worst[rows] > np.abs(constants_of(forms[rows])) / LOST_DIGITS]
+        if not len(rows):
+            return forms
+        return forms + sp.csr_array((CANCELLATION * worst[rows], (rows, np.zeros_like(rows))), shape=forms.shape)
+
+
+def sizes_of(forms: Sparse) -> Floats:
+    """Each form's largest coefficient, and its constant, in magnitude."""
+    return np.column_stack([largest_coefficients(forms), np.abs(constants_of(forms))])
+
+
+def restrict(constraints: Sparse | Tracked, basis: Tracked) -> Tracked:
+    """Constraints on the span of `basis`, with sorted indices."""
+    tracked = constraints if isinstance(constraints, Tracked) else Tracked.exact(constraints)
+    terms, parts = tracked.terms.copy(), [sp.csr_array((0, basis.forms.shape[1]))]
+    for rows in chunks(row_lengths(tracked.forms), max(_CHUNK, basis.forms.shape[1] // 8)):
+        part = tracked.forms[rows]
+        needed = used_columns([part])
+        part, used = on_columns(part, needed), basis[needed]
+        terms[rows] += with_values(part, np.abs(part.data)) @ used.term_sizes()
+        terms[rows, 1] = np.maximum(terms[rows, 1], largest_coefficients(part))  # as if each variable could be 1
+        parts.append(substitute(part, used.forms))
+        parts[-1].sort_indices()
+    return Tracked(stack(parts), terms)

@@ -1,0 +1,1 @@
+"""The DIMACS formats, CNF and WCNF."""

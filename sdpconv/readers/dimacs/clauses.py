@@ -1,0 +1,147 @@
+"""What CNF and WCNF share: the header, the stream of integers, and the rows of clauses."""
+
+import re
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpconv.errors import InputError
+from sdpconv.numerics.arrays import Floats, Indices, Sparse, first_of_runs, index_type, pointers, reduce_rows
+from sdpconv.readers.document import Document, blocks, line_at
+from sdpconv.readers.draft import Draft
+
+HARD = np.iinfo(np.int64).max
+"""What the h of a hard clause is read as. Numbers too large for 64 bits are read as this too."""
+
+_HEADERS = {"cnf": "p cnf VARIABLES CLAUSES", "wcnf": "p wcnf VARIABLES CLAUSES [TOP]"}
+
+
+@dataclass(frozen=True)
+class Header:
+    variables: int
+    clauses: int
+    top: int | None
+    line: int
+
+
+@dataclass(frozen=True)
+class Body:
+    """The integers after the header, and the text that they came from, which has the document's lines."""
+
+    document: Document
+    header: Header | None
+    text: str
+    numbers: Indices
+
+    def fault(self, index: int, cause: str, remedy: str) -> InputError:
+        """A fault at one of the numbers, whose text replaces {} in the cause."""
+        word = next(islice(re.finditer(r"\S+", self.text), index, None))
+        return self.document.fault(line_at(self.text, word.start()), cause.format(word[0]), remedy)
+
+
+def scan(document: Document, kind: str) -> Body:
+    text = re.sub(r"\n[ \t]*+[cC].*", "\n", document.text)
+    if trailer := "%" in text and re.search(r"\n[ \t]*+%", text):
+        text = text[: trailer.start() + 1]
+    header = None
+    if found := re.match(r"(\s*+)([pP].*)", text):
+        header = _header(document, found[2], found[1].count("\n"), kind)
+        text = found[1] + text[found.end() :]
+    elif kind == "cnf":
+        line = line_at(text, len(text) - len(text.lstrip()))
+        raise document.fault(line, "the 'p cnf' header is missing", f"Put '{_HEADERS[kind]}' before the clauses.")
+    elif text.isspace():
+        raise document.truncated("the file has no header and no clauses", "Check that it was written in full.")
+    if "c" in text:
+        text = re.sub(r"(?<=\s0)[ \t]++c\b.*", "", text)
+    numbers = [_integers(document, text, start, stop, kind) for start, stop in blocks(text, cut=r"\s")]
+    return Body(document, header, text, np.concatenate(numbers))
+
+
+def _header(document: Document, text: str, line: int, kind: str) -> Header:
+    found = re.fullmatch(rf"p\s+{kind}\s+(\d{{1,99}})\s+(\d{{1,99}})(?:\s+(\d{{1,99}}))?\s*", text, re.I | re.ASCII)
+    if not found or (found[3] and kind == "cnf"):
+        raise document.fault(line, f"this is not a {kind.upper()} header", f"Write '{_HEADERS[kind]}'.")
+    document.check_variables(int(found[1]))
+    return Header(int(found[1]), int(found[2]), int(found[3]) if found[3] else None, line)
+
+
+def _integers(document: Document, text: str, start: int, stop: int, kind: str) -> Indices:
+    block = text[start:stop]
+    if kind == "wcnf":
+        block = re.sub(r"[hH](?<=\s.)(?!\S)", str(HARD), block)
+    if not _only_integers(block):
+        allowed = r"\+?[0-9]+|-0*[1-9][0-9]*" + ("|[hH]" if kind == "wcnf" else "")
+        word = next(word for word in re.compile(r"\S+").finditer(text, start) if not re.fullmatch(allowed, word[0]))
+        remedy = "A clause is a list of nonzero integers that ends with 0, and a comment line begins with c."
+        raise document.fault(line_at(text, word.start()), f"'{word[0]}' is not a literal or an integer", remedy)
+    return np.empty(0, np.int64) if block.isspace() else np.fromstring(block, dtype=np.int64, sep=" ")
+
+
+def _only_integers(block: str) -> bool:
+    """NumPy's parser is quick but lenient, so the text is checked first."""
+    return not (
+        block.encode().translate(None, b"0123456789+- \t\n")
+        or re.search(r"-(?:(?<=\S-)|(?!0*+[1-9]))", block)
+        or re.search(r"\+(?:(?<=\S\+)|(?![0-9]))", block)
+    )
+
+
+def clause_ends(body: Body, zeros: Indices) -> Indices:
+    """Where each clause ends among the numbers, given the zeros that end one, checked against the header."""
+    header, document, ends = body.header, body.document, zeros
+    if len(body.numbers) > (zeros[-1] + 1 if len(zeros) else 0):
+        ends = np.append(zeros, len(body.numbers))
+        if body.numbers[-1]:
+            document.warn("the last clause does not end with 0; check that the file is not truncated")
+    if header is None or len(ends) == header.clauses:
+        return ends
+    counts = f"the header declares {header.clauses:,} clauses, but the file holds {len(ends):,}"
+    if len(ends) < header.clauses:
+        raise document.fault(header.line, f"{counts}: it looks truncated", "Get the whole file, or correct the header.")
+    if len(ends) == header.clauses + 1 and not body.numbers[-2:].any():
+        document.warn("a lone 0 after the last declared clause is ignored")
+        return ends[:-1]
+    document.warn(f"{counts}; all are used")
+    return ends
+
+
+def count_variables(body: Body, literals: Indices) -> int:
+    largest = max(int(literals.max(initial=0)), -int(literals.min(initial=0)))
+    body.document.check_variables(largest)
+    declared = body.header.variables if body.header else largest
+    if largest > declared:
+        body.document.warn(f"the header declares {declared:,} variables, but the clauses use {largest:,}")
+    return max(declared, largest)
+
+
+def literal_sets(literals: Indices, lengths: Indices, size: int) -> tuple[Indices, Indices]:
+    """The clauses with each literal once, sorted by variable, as CSR arrays of the codes 2 * column + negated."""
+    width = (2 * size).bit_length()
+    keys = np.repeat(np.arange(len(lengths)) << width, lengths)
+    keys += 2 * np.abs(literals) - 2 + (literals < 0)
+    keys.sort()
+    first = first_of_runs(keys)
+    indptr = pointers(lengths if first.all() else np.bincount(keys[first] >> width, minlength=len(lengths)))
+    keys &= (1 << width) - 1
+    index = index_type(max(2 * size, len(keys)))
+    codes: Indices = keys[first].astype(index)
+    return codes, indptr.astype(index)
+
+
+def clause_rows(codes: Indices, indptr: Indices, size: int) -> tuple[Sparse, Floats]:
+    """The rows sum(x) + sum(1 - x) >= 1, over plain and negated literals, with the constants moved to the right."""
+    negated = codes & 1
+    A = sp.csr_array((1.0 - 2.0 * negated, codes >> 1, indptr), shape=(len(indptr) - 1, size))
+    return A, 1.0 - reduce_rows(np.add, negated, indptr)
+
+
+def binary_draft(names: list[str], c: Floats, A: Sparse, row_lower: Floats, constant: float = 0.0) -> Draft:
+    size, row_upper = len(names), np.full(len(row_lower), np.inf)
+    return Draft(names, c, A, row_lower, row_upper, np.zeros(size), np.ones(size), np.ones(size, bool), constant)
+
+
+def numbered(prefix: str, count: int) -> list[str]:
+    return [f"{prefix}{number}" for number in range(1, count + 1)]

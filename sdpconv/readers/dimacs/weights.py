@@ -1,0 +1,66 @@
+"""The objective of a CNF formula: one weight for each variable."""
+
+import hashlib
+import os
+import re
+from itertools import islice
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sdpconv.errors import InputError
+from sdpconv.numerics.arrays import Floats
+from sdpconv.readers.document import NUMBER_REMEDY, Document, blocks, line_at, to_floats
+from sdpconv.runtime.opening import decode, label, stored_bytes, unpack
+
+
+def choose_weights(
+    size: int, weights: str | os.PathLike[str] | ArrayLike | None, seed: int | None, limit: int
+) -> tuple[Floats, str | None]:
+    """The weights, and the SHA-256 of their file or array."""
+    if isinstance(weights, str | os.PathLike):
+        stored, file = stored_bytes(weights, limit), label(weights)
+        document = Document(file, decode(unpack(stored, file, limit), file), size)
+        return _from_file(document, size), hashlib.sha256(stored).hexdigest()
+    if weights is not None:
+        values = _from_array(weights, size)
+        return values, hashlib.sha256(values.astype("<f8").tobytes()).hexdigest()
+    return (np.ones(size) if seed is None else _random(seed, size)), None
+
+
+def _random(seed: int, size: int) -> Floats:
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"the seed of --random-weights must be a whole number, 0 or more, not {seed!r}")
+    return np.round(10 * np.abs(np.random.default_rng(seed).standard_normal(size)))
+
+
+def _from_array(weights: ArrayLike, size: int) -> Floats:
+    try:
+        values = np.array(weights, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"weights must be numbers: {error}") from None
+    if values.shape != (size,):
+        raise InputError(f"weights must be {size} numbers, one for each variable, not of shape {values.shape}")
+    if not np.isfinite(values).all():
+        raise InputError("weights must be finite")
+    return values
+
+
+def _from_file(document: Document, size: int) -> Floats:
+    text = _without_punctuation(document.text)
+    values = np.concatenate([to_floats(text[start:stop].split()) for start, stop in blocks(text, cut=r"\s")])
+    if len(bad := np.flatnonzero(~np.isfinite(values))):
+        word = next(islice(re.finditer(r"\S+", text), bad[0], None))
+        raise document.fault(line_at(text, word.start()), f"the weight '{word[0]}' is not a number", NUMBER_REMEDY)
+    if len(values) != size:
+        cause = f"the file holds {len(values):,} weights, but the formula has {size:,} variables"
+        raise InputError.at(document.file, None, cause, "Give one number for each variable, and nothing else.")
+    return values
+
+
+def _without_punctuation(text: str) -> str:
+    """Blank out comments, a list's brackets, quotes and separators. A comma that may be a decimal comma stays."""
+    text = re.sub(r'#.*|"', "", text)
+    text = re.sub(r"\A(\s*)\[([^\[\]]*)\](\s*)\Z", r"\1\2\3", text).replace(";", " ")
+    only_commas = len(text.split(maxsplit=1)) == 1
+    return text.replace(",", " ") if only_commas else re.sub(r",(?!\d)", " ", text)

@@ -1,0 +1,223 @@
+"""From the items of an LP section to its objective or its rows."""
+
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdpconv.numerics.arrays import Floats, Indices, Mask, first_of_runs
+from sdpconv.numerics.tolerances import INFINITE_BOUND
+from sdpconv.readers.draft import Products
+from sdpconv.readers.lp.items import CLOSE, EQUAL, HALVE, JOINED, LABEL, LESS, NONE, OPEN, TERM, Items
+
+_LEFT, _MIDDLE, _RIGHT = range(3)
+"""The sides of a row. Only a range has a middle."""
+
+_BRACKET_REMEDY = "Enclose the quadratic terms, and only those, in [ ]."
+_ROW_REMEDY = "Write each row as 'name: terms <= number', or 'name: number <= terms <= number'."
+
+
+class Rows(NamedTuple):
+    """Rows with their linear entries in CSR order. A column may occur twice in a row."""
+
+    lower: Floats
+    upper: Floats
+    lengths: Indices
+    columns: Indices
+    values: Floats
+    products: dict[int, Products]
+    whole_right: Indices
+    """The variables that are some row's whole right side, where a number is usual."""
+
+
+def objective(items: Items) -> tuple[Indices, Floats, Products | None, float]:
+    """The columns and values of the linear terms, the quadratic terms, and the constant."""
+    fits = items.kind < LABEL
+    fits[:1] |= items.kind[:1] == LABEL
+    items.require(fits, "'{}' cannot stand in the objective", "Put the heading Subject To before the rows.")
+    _check_terms(items, np.arange(len(fits)) == 0, in_objective=True)
+    items.require(np.isfinite(items.value), "'{}' is not finite", "Write a finite number.")
+    constant, linear, quadratic = _degrees(items)
+    products = Products(items.first[quadratic], items.second[quadratic], items.value[quadratic])
+    total = float(items.value[constant].sum())
+    return items.first[linear], items.value[linear], products if quadratic.any() else None, total
+
+
+def rows(items: Items) -> Rows:
+    comparisons = np.flatnonzero(items.kind >= LESS)
+    starts_row = _row_starts(items, comparisons)
+    _check_terms(items, starts_row, in_objective=False)
+    row = np.cumsum(starts_row, dtype=np.int32) - 1
+    opening, closing = _comparisons_by_row(items, np.flatnonzero(starts_row), comparisons, row)
+    place = np.arange(len(row), dtype=np.int32)
+    side = (place > opening.astype(np.int32)[row]).astype(np.int8) + (place > closing.astype(np.int32)[row])
+    constant, linear, quadratic = _degrees(items)
+    ranged = opening != closing
+    mirrored = _move_variables(items, linear | quadratic, row, side, ranged)
+    sums = np.zeros((len(ranged), 3))
+    np.add.at(sums, (row[constant], side[constant]), items.value[constant])
+    lower, upper = _limits(items, opening, ranged, mirrored, sums)
+    lengths = np.bincount(row[linear], minlength=len(ranged))
+    whole_right = closing[np.append(starts_row, True)[closing + 2] & linear[closing + 1]] + 1
+    products = _products(items, quadratic, row)
+    return Rows(lower, upper, lengths, items.first[linear], items.value[linear], products, items.first[whole_right])
+
+
+def joined(parts: list[Rows]) -> Rows:
+    """The rows of all sections, in order."""
+    if len(parts) == 1:
+        return parts[0]
+    products: dict[int, Products] = {}
+    offset = 0
+    for part in parts:
+        products |= {offset + row: terms for row, terms in part.products.items()}
+        offset += len(part.lower)
+
+    def join(field: str, dtype: type) -> NDArray[Any]:
+        return np.concatenate([np.empty(0, dtype), *(getattr(part, field) for part in parts)])
+
+    linear = join("lengths", int), join("columns", np.int32), join("values", float)
+    return Rows(join("lower", float), join("upper", float), *linear, products, join("whole_right", np.int32))
+
+
+def _move_variables(items: Items, variable: Mask, row: Indices, side: Indices, ranged: Mask) -> Mask:
+    """Move the variables to the left. Rows such as 5 <= x + y are read from the right instead, and are returned."""
+    fits = ~variable | (side == _MIDDLE) | ~ranged[row]
+    items.require(fits, "'{}' stands outside a range's comparisons", _ROW_REMEDY)
+    on_right, mirrored = variable & (side == _RIGHT), np.zeros(len(ranged), bool)
+    mirrored[row[on_right]] = True
+    mirrored[row[variable & (side == _LEFT)]] = False
+    items.value[on_right & ~mirrored[row]] *= -1
+    return mirrored
+
+
+def _degrees(items: Items) -> tuple[Mask, Mask, Mask]:
+    quadratic = items.second != NONE
+    return _is_constant(items), (items.first != NONE) & ~quadratic, quadratic
+
+
+def _is_constant(items: Items) -> Mask:
+    constant: Mask = (items.kind == TERM) & (items.first == NONE)
+    return constant
+
+
+def _row_starts(items: Items, comparisons: Indices) -> Mask:
+    """A label starts a row. Between two comparisons with no label between them, the line breaks must tell."""
+    starts: Mask = items.kind == LABEL
+    labels, all_named = np.flatnonzero(starts), bool(starts[:1].all())
+    starts[:1] = True
+    unparted = np.flatnonzero(np.diff(np.searchsorted(labels, comparisons)) == 0)
+    constant, wrapped = _is_constant(items), []
+    for here, there in zip(comparisons[unparted].tolist(), comparisons[unparted + 1].tolist(), strict=True):
+        after_limit = here > 0 and constant[here - 1] and (starts[here - 1] or items.kind[here - 2] == LABEL)
+        opens_range = after_limit and items.kind[here] == items.kind[there] != EQUAL
+        if not opens_range and constant[here + 1] and here + 2 < there and items.starts_line[here + 2]:
+            start: int | None = here + 2  # the format's own rule: a row ends with the number on its right
+        else:
+            breaks = [at for at in range(here + 2, there) if items.starts_line[at] and items.kind[at] <= OPEN]
+            start = _break(items, breaks, constant, opens_range)
+            wrapped += breaks[:1] if start is None else []
+        if start is not None:
+            starts[start], all_named = True, False
+    if wrapped and not all_named:
+        raise items.fault(wrapped[0], "'{}' may continue the range above or begin a new row", "Give every row a name.")
+    return starts
+
+
+def _break(items: Items, breaks: list[int], constant: Mask, opens_range: bool) -> int | None:
+    """Which of the items that begin a line begins the next row; None if the row goes on."""
+    for at in breaks:
+        if not items.signed[at] and items.kind[at - 1] != OPEN and not (opens_range and constant[at - 1]):
+            return at
+    if opens_range or not breaks:
+        return None
+    if len(breaks) > 1:
+        raise items.fault(breaks[0], "'{}' may continue the row above or begin a new one", "Give every row a name.")
+    return breaks[0]
+
+
+def _check_terms(items: Items, starts_row: Mask, in_objective: bool) -> None:
+    """Check signs, numbers and brackets, and fold the brackets' signs and halves into their terms."""
+    follows_term = np.append(False, np.isin(items.kind[:-1], (TERM, CLOSE, HALVE)))[: len(starts_row)] & ~starts_row
+    unsigned = np.flatnonzero(follows_term & (items.kind <= OPEN) & ~items.signed)
+    items.require(~np.isnan(items.value), "'{}' is not a number", "Write a number in its place.")
+    items.require(np.isfinite(items.value) | _is_constant(items), "'{}' is not finite", "Write a finite number.")
+    _join_wrapped_terms(items, unsigned, in_objective)
+    _fold_brackets(items, starts_row, *_brackets(items, in_objective))
+
+
+def _join_wrapped_terms(items: Items, unsigned: Indices, in_objective: bool) -> None:
+    """Only a variable whose coefficient ended the line before may follow a term without a sign."""
+    before = items.value[unsigned - 1]
+    wrapped = _is_constant(items)[unsigned - 1] & np.isfinite(before) & items.starts_line[unsigned]
+    wrapped &= (items.first[unsigned] != NONE) & (items.value[unsigned] == 1)
+    # After a row's right-hand side, a lone word is far more likely a misspelt heading.
+    wrapped &= (items.kind[unsigned - 2] < LESS) | (unsigned < 2)
+    wrapped &= np.append(items.kind, TERM if in_objective else LABEL)[unsigned + 1] != LABEL
+    remedy = "Put + or - before it, or correct the heading if it is meant as one. Names cannot hold spaces."
+    items.require(wrapped, "'{}' is an unknown section, or a term with no sign", remedy, unsigned)
+    items.value[unsigned] = before
+    items.value[unsigned - 1] = 0.0
+    items.kind[unsigned - 1] = JOINED
+
+
+def _brackets(items: Items, in_objective: bool) -> tuple[Indices, Indices]:
+    """The opening brackets and their partners."""
+    brackets = np.flatnonzero((items.kind >= OPEN) & (items.kind <= HALVE))
+    alternate = (items.kind[brackets] == OPEN) == (np.arange(len(brackets)) % 2 == 0)
+    items.require(alternate, "'{}' has no partner", _BRACKET_REMEDY, brackets)
+    opens, closes = brackets[0::2], brackets[1::2]
+    items.require(np.arange(len(opens)) < len(closes), "'{}' is not closed", _BRACKET_REMEDY, opens)
+    if in_objective:
+        remedy = "Solvers disagree on what that means. Write ]/2, and double the terms if they are not to be halved."
+        items.require(items.kind[closes] == HALVE, "the objective's bracket has no /2", remedy, closes)
+    return opens, closes
+
+
+def _fold_brackets(items: Items, starts_row: Mask, opens: Indices, closes: Indices) -> None:
+    steps = np.zeros(len(items.kind), np.int8)
+    factors = (items.value[opens] * np.where(items.kind[closes] == HALVE, 1, 2)).astype(np.int8)
+    steps[opens + 1] += factors
+    steps[closes] -= factors
+    halves = np.cumsum(steps, dtype=np.int8)  # each item's factor, in halves; 0 outside brackets
+    inside = halves != 0
+    quadratic = items.second != NONE
+    items.require(~quadratic | inside, "the product '{}' stands outside brackets", _BRACKET_REMEDY)
+    fits = (quadratic | (items.kind == JOINED)) & ~starts_row
+    items.require(~inside | fits, "'{}' cannot stand inside brackets", _BRACKET_REMEDY)
+    items.value[inside] *= halves[inside] / 2
+
+
+def _comparisons_by_row(items: Items, starts: Indices, comparisons: Indices, row: Indices) -> tuple[Indices, Indices]:
+    """Each row's first and last comparison, which differ only in a range."""
+    counts = np.bincount(row[comparisons], minlength=len(starts))
+    items.require(counts > 0, "'{}' is an unknown section, or begins a row with no comparison", _ROW_REMEDY, starts)
+    opening, closing = comparisons[np.cumsum(counts) - counts], comparisons[np.cumsum(counts) - 1]
+    items.require(counts <= 2, "this row has more than two comparisons", _ROW_REMEDY, closing)
+    after = np.append(items.kind, LABEL)[comparisons + 1]
+    items.require((after <= OPEN) & (comparisons > 0), "'{}' needs a term on each side", _ROW_REMEDY, comparisons)
+    one_way = (items.kind[opening] == items.kind[closing]) & (items.kind[opening] != EQUAL)
+    items.require(one_way | (counts == 1), "a range's comparisons must both be <= or both >=", _ROW_REMEDY, closing)
+    limited = (counts == 1) | (items.kind[opening - 1] != LABEL)
+    items.require(limited, "'{}' needs a term on each side", _ROW_REMEDY, opening)
+    return opening, closing
+
+
+def _limits(items: Items, opening: Indices, ranged: Mask, mirrored: Mask, sums: Floats) -> tuple[Floats, Floats]:
+    """Each row's limits, from the sums of the constants on its left, in its middle and on its right."""
+    kind, (left, middle, right) = items.kind[opening], sums.T
+    less = (kind == LESS) != mirrored
+    limit = np.where(ranged, right - middle, np.where(mirrored, left - right, right - left))
+    other = np.where(ranged, left - middle, np.where(kind == EQUAL, limit, np.where(less, -np.inf, np.inf)))
+    lower, upper = np.where(less, other, limit), np.where(less, limit, other)
+    cause, remedy = "this row cannot have an infinite limit on that side", "Write a magnitude below 1e20."
+    items.require((lower < INFINITE_BOUND) & (upper > -INFINITE_BOUND), cause, remedy, opening)
+    return lower, upper
+
+
+def _products(items: Items, quadratic: Mask, row: Indices) -> dict[int, Products]:
+    first, second, values = items.first[quadratic], items.second[quadratic], items.value[quadratic]
+    owners = row[quadratic]
+    spans = pairwise([*np.flatnonzero(first_of_runs(owners)).tolist(), len(owners)])
+    return {int(owners[a]): Products(first[a:b], second[a:b], values[a:b]) for a, b in spans}

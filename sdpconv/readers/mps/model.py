@@ -1,0 +1,259 @@
+"""What the sections of an MPS file say, and the problem that they add up to."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from sdpconv.model.problem import Sense
+from sdpconv.numerics.arrays import Floats, Indices, Mask, Sparse, first_of_runs
+from sdpconv.numerics.tolerances import INFINITE_BOUND
+from sdpconv.readers.document import Document, Numbering
+from sdpconv.readers.draft import Draft, Products
+from sdpconv.readers.mps.layout import Section
+
+UNCHANGED, INTEGER, BINARY = range(3)
+"""What a bound line makes of its column. A bound's entry holds this as its j."""
+
+
+class Entries(NamedTuple):
+    """Numbers at positions (i, j), with the line that gave each."""
+
+    i: Indices
+    j: Indices
+    values: Floats
+    lines: Indices
+
+    def first_repeat(self, *, mirrored: bool = False) -> int | None:
+        """The first entry at the position of an earlier one, or if `mirrored` also at its mirror image."""
+        i, j = (np.minimum(self.i, self.j), np.maximum(self.i, self.j)) if mirrored else (self.i, self.j)
+        keys = j.astype(np.int64) << 32 | i
+        if first_of_runs(np.sort(keys)).all():
+            return None
+        order = np.argsort(keys, kind="stable")
+        return int(order[~first_of_runs(keys[order])].min())
+
+
+class Gathered:
+    """Entries that arrive block by block. The buffers grow in place, so no second copy is ever held."""
+
+    _TYPES = (np.int32, np.int32, np.float64, np.int32)
+
+    def __init__(self) -> None:
+        self._buffers = [bytearray() for _ in self._TYPES]
+
+    def add(self, i: Indices, j: Indices, values: Floats, lines: Indices) -> None:
+        for buffer, part, dtype in zip(self._buffers, (i, j, values, lines), self._TYPES, strict=True):
+            buffer += part.astype(dtype, copy=False).tobytes()
+
+    def take(self) -> Entries:
+        """All the entries, which this object then no longer holds."""
+        arrays: list[NDArray[Any]] = [np.frombuffer(self._buffers.pop(0), dtype) for dtype in self._TYPES]
+        return Entries(*arrays)
+
+
+@dataclass
+class Model:
+    document: Document
+    sense: Sense | None = None
+    objective_name: tuple[str, int] | None = None
+    rows: Numbering = field(default_factory=Numbering)
+    row_kinds: bytearray = field(default_factory=bytearray)  # N, L, G, E, or U for a user cut
+    columns: Numbering = field(default_factory=Numbering)
+    marked: bytearray = field(default_factory=bytearray)  # whether each column lies between integer markers
+    set_names: dict[str, str] = field(default_factory=dict)
+    matrix: Gathered = field(default_factory=Gathered)
+    rhs: Gathered = field(default_factory=Gathered)
+    ranges: Gathered = field(default_factory=Gathered)
+    bounds: tuple[Gathered, Gathered] = field(default_factory=lambda: (Gathered(), Gathered()))  # lower and upper
+    quadratic: list[tuple[Section, Gathered]] = field(default_factory=list)
+
+    def quadratic_section(self, section: Section) -> Gathered:
+        self.quadratic.append((section, Gathered()))
+        return self.quadratic[-1][1]
+
+
+def assemble(model: Model) -> Draft:
+    kinds = np.frombuffer(model.row_kinds, "S1")
+    objective = _objective_row(model, kinds)
+    kept = _kept_rows(model, kinds, objective)
+    matrix = _matrix(model)
+    row_lower, row_upper, constant = _row_limits(model, kinds, objective)
+    lower, upper, integer = _bounds(model)
+    products = _products(model, objective)
+    kept_number = np.cumsum(kept) - 1
+    return Draft(
+        list(model.columns),
+        matrix[objective : objective + 1].toarray()[0] if objective >= 0 else np.zeros(len(model.columns)),
+        matrix[np.flatnonzero(kept)],
+        row_lower[kept],
+        row_upper[kept],
+        lower,
+        upper,
+        integer,
+        constant,
+        model.sense or "min",
+        products.pop(objective, None),
+        {int(kept_number[row]): terms for row, terms in products.items() if kept[row]},
+    )
+
+
+def _objective_row(model: Model, kinds: NDArray[np.bytes_]) -> int:
+    """The objective's row, or -1 if there is none."""
+    if model.objective_name is None:
+        return model.row_kinds.find(b"N")
+    name, line = model.objective_name
+    if name not in model.rows or kinds[model.rows[name]] != b"N":
+        raise model.document.fault(line, f"OBJNAME names '{name}', which is not an N row", "Name an N row of ROWS.")
+    return model.rows[name]
+
+
+def _kept_rows(model: Model, kinds: NDArray[np.bytes_], objective: int) -> Mask:
+    free, cuts = kinds == b"N", kinds == b"U"
+    for dropped, what in ((free, "N rows other than the objective"), (cuts, "user cuts")):
+        if rows := [row for row in np.flatnonzero(dropped).tolist() if row != objective]:
+            model.document.warn(f"{what} are dropped: {model.rows.some(rows)}")
+    kept: Mask = ~(free | cuts)
+    return kept
+
+
+def _matrix(model: Model) -> Sparse:
+    """All rows, the objective among them."""
+    entries = model.matrix.take()
+    matrix = sp.csr_array((entries.values, (entries.i, entries.j)), shape=(len(model.rows), len(model.columns)))
+    if matrix.nnz < len(entries.values) and (repeat := entries.first_repeat()) is not None:
+        row, column = model.rows.name(entries.i[repeat]), model.columns.name(entries.j[repeat])
+        cause = f"duplicate entry for column '{column}' in row '{row}'"
+        remedy = "Solvers disagree on which value counts. Keep one, or write their sum."
+        raise model.document.fault(entries.lines[repeat], cause, remedy)
+    return matrix
+
+
+def _by_row(model: Model, gathered: Gathered, section: str) -> Entries:
+    entries = gathered.take()
+    if (repeat := entries.first_repeat()) is not None:
+        cause = f"duplicate {section} entry for row '{model.rows.name(entries.i[repeat])}'"
+        raise model.document.fault(entries.lines[repeat], cause, "Keep one of the two.")
+    return entries
+
+
+def _row_limits(model: Model, kinds: NDArray[np.bytes_], objective: int) -> tuple[Floats, Floats, float]:
+    """The limits of all rows, and the objective's constant."""
+    given, ranges = _by_row(model, model.rhs, "RHS"), _by_row(model, model.ranges, "RANGES")
+    rhs, width = np.zeros(len(kinds)), np.where(kinds == b"E", 0.0, np.inf)
+    rhs[given.i], width[ranges.i] = given.values, ranges.values
+    _refuse_infinite_rhs(model, given, kinds, width, objective)
+    below = (kinds == b"L") | ((kinds == b"E") & (width < 0))
+    width = np.abs(width)
+    unlimited = width >= INFINITE_BOUND
+    width[unlimited] = 0.0
+    lower = np.where(below, np.where(unlimited, -np.inf, rhs - width), rhs)
+    upper = np.where(below, rhs, np.where(unlimited, np.inf, rhs + width))
+    return lower, upper, 0.0 - float(rhs[objective]) if objective >= 0 else 0.0
+
+
+def _refuse_infinite_rhs(model: Model, rhs: Entries, kinds: NDArray[np.bytes_], width: Floats, objective: int) -> None:
+    """An infinite right-hand side has a meaning only where it leaves a one-sided row free."""
+    for index in np.flatnonzero(np.abs(rhs.values) >= INFINITE_BOUND).tolist():
+        row = rhs.i[index]
+        frees = kinds[row] == (b"L" if rhs.values[index] > 0 else b"G") and abs(width[row]) >= INFINITE_BOUND
+        if row == objective or not (frees or kinds[row] in b"NU"):
+            cause = f"row '{model.rows.name(row)}' cannot have an infinite right-hand side"
+            raise model.document.fault(rhs.lines[index], cause, "Write a magnitude below 1e20.")
+
+
+def _bounds(model: Model) -> tuple[Floats, Floats, Mask]:
+    marked = np.frombuffer(model.marked, bool)
+    integer = marked.copy()
+    lower, upper = _side(model, 0, integer), _side(model, 1, integer)
+    no_lower, no_upper = np.isnan(lower), np.isnan(upper)
+    upper[no_upper] = np.where(marked & no_lower, 1.0, np.inf)[no_upper]
+    lower[no_lower] = np.where(upper < 0, -np.inf, 0.0)[no_lower]
+    if len(freed := np.flatnonzero(no_lower & (upper < 0))):
+        listed = model.columns.some(freed)
+        model.document.warn(f"a negative upper bound with no lower bound makes the lower bound -infinity: {listed}")
+    return lower, upper, integer
+
+
+def _side(model: Model, side: int, integer: Mask) -> Floats:
+    """The lower (0) or upper (1) bounds that are given, NaN elsewhere. Marks the columns that they make integer."""
+    entries = model.bounds[side].take()
+    columns, effects, values, _ = entries
+    integer[columns[effects != UNCHANGED]] = True
+    values = np.where(np.abs(values) >= INFINITE_BOUND, np.copysign(np.inf, values), values)
+    bounds, first = np.full(len(integer), np.nan), np.unique(columns, return_index=True)[1]
+    bounds[columns[first]] = values[first]
+    earlier, name = bounds[columns], ("lower", "upper")[side]
+    # Gurobi writes a fixed binary as a marked column with FX and then BV.
+    restated = (effects == BINARY) & np.frombuffer(model.marked, bool)[columns] & np.isin(earlier, (0, 1))
+    if (restated & (earlier != values)).any():
+        model.document.warn("BV after a bound that fixes an integer column, as Gurobi writes it, leaves it fixed")
+    wrong_sign, contradictory = values == (np.inf, -np.inf)[side], (earlier != values) & ~restated
+    _refuse_bounds(model, entries, wrong_sign, f"an infinite {name} bound of the wrong sign", "Correct the sign.")
+    _refuse_bounds(model, entries, contradictory, f"contradictory {name} bounds", "Solvers disagree on them. Keep one.")
+    return bounds
+
+
+def _refuse_bounds(model: Model, entries: Entries, faulty: Mask, what: str, remedy: str) -> None:
+    if faulty.any():
+        index = faulty.argmax()
+        cause = f"column '{model.columns.name(entries.i[index])}' has {what}"
+        raise model.document.fault(entries.lines[index], cause, remedy)
+
+
+def _products(model: Model, objective: int) -> dict[int, Products]:
+    """The quadratic terms of each row, the objective's among them."""
+    products: dict[int, Products] = {}
+    for section, gathered in model.quadratic:
+        row = model.rows[section.argument] if section.keyword in ("QSECTION", "QCMATRIX") else objective
+        if row in products:
+            cause = f"this {section.keyword} is a second quadratic section for the same row"
+            raise model.document.fault(section.line, cause, "Merge the two.")
+        if section.keyword == "QCMATRIX" and row == objective:
+            cause = f"solvers disagree on the scale of a QCMATRIX for row '{section.argument}'"
+            raise model.document.fault(section.line, cause, "Use QUADOBJ for the objective, and QCMATRIX for rows.")
+        products[row] = _section_products(model, section, gathered.take())
+    return products
+
+
+def _section_products(model: Model, section: Section, entries: Entries) -> Products:
+    if section.keyword == "QCMATRIX":
+        entries = _with_whole_squares(model, entries)
+    i, j, values, lines = entries
+    one_triangle = section.keyword in ("QUADOBJ", "QSECTION")
+    if (repeat := entries.first_repeat(mirrored=one_triangle)) is not None:
+        pair = f"'{model.columns.name(i[repeat])}' and '{model.columns.name(j[repeat])}'"
+        if entries.first_repeat() == repeat:
+            raise model.document.fault(lines[repeat], f"duplicate {section.keyword} entry for {pair}", "Keep one.")
+        remedy = "Solvers disagree on what that means. Keep one triangle, or name the section QMATRIX."
+        raise model.document.fault(lines[repeat], f"{section.keyword} lists both triangles, at {pair}", remedy)
+    if one_triangle:
+        return Products(i, j, np.where(i == j, values / 2, values))
+    lonely = _without_mirror_image(entries)
+    if section.keyword == "QMATRIX" and lonely.any():
+        remedy = "QMATRIX lists all of Q. Add the other triangle, or name the section QUADOBJ."
+        raise model.document.fault(lines[lonely.argmax()], "this QMATRIX entry has no mirror image", remedy)
+    if lonely.any():
+        model.document.warn("a QCMATRIX with one triangle is read as all of Q, so each product counts once")
+    return Products(i, j, values / 2 if section.keyword == "QMATRIX" else values)
+
+
+def _with_whole_squares(model: Model, entries: Entries) -> Entries:
+    """SCIP writes a square like any other product: as two equal halves, on consecutive lines."""
+    i, j, values, lines = entries
+    square = i == j
+    halves = np.flatnonzero(square[:-1] & square[1:] & (i[:-1] == i[1:]) & (values[:-1] == values[1:]))
+    halves = halves[np.diff(halves, prepend=-2) > 1]  # a third copy stays, and is refused as a duplicate
+    if not len(halves):
+        return entries
+    model.document.warn("a diagonal QCMATRIX entry that stands twice, as SCIP writes it, is added up")
+    values[halves + 1] *= 2
+    return Entries(np.delete(i, halves), np.delete(j, halves), np.delete(values, halves), np.delete(lines, halves))
+
+
+def _without_mirror_image(entries: Entries) -> Mask:
+    i, j = entries.i.astype(np.int64), entries.j.astype(np.int64)
+    lonely: Mask = ~np.isin(j << 32 | i, i << 32 | j) & (entries.values != 0)
+    return lonely

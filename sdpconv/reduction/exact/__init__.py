@@ -1,0 +1,95 @@
+"""aff F, by MIP solves.
+
+Take a hyperplane through the feasible points found so far. Either a MIP finds a feasible point off it, and the span
+grows, or it proves that there is none, and the face shrinks. The two meet at aff F.
+"""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpconv.errors import InfeasibleError
+from sdpconv.numerics.affine import affine_forms, without_cancellation
+from sdpconv.numerics.arrays import Floats, Indices, Mask
+from sdpconv.numerics.elimination import solve_equations
+from sdpconv.numerics.tolerances import CANCELLATION, FEASIBLE_POINT
+from sdpconv.reduction.exact.hyperplanes import Hyperplane, Search, Undecided
+from sdpconv.reduction.method import Finding, Task
+from sdpconv.reduction.probing import probe_hull
+from sdpconv.runtime import progress
+
+MAX_ORDER = 2000
+"""The points are dense, and each takes a MIP solve."""
+
+_LARGEST_INTEGER = 10_000
+"""With larger coefficients, a MIP solver's integrality tolerance adds up to the gap between two integers."""
+
+
+def exact(task: Task) -> Finding:
+    problem, deadline = task.problem, task.search_deadline()
+    unlimited = replace(task, max_fill=None)
+    probed = probe_hull(unlimited, deadline)
+    P, solved = probed.hull.polyhedron, probed.solved
+    points: list[Floats] = []
+    doubt = None
+    try:
+        if solved.order > MAX_ORDER:
+            raise Undecided(f"it is for orders up to {MAX_ORDER}, and probing left {solved.order}")
+        progress.report("solving MIPs", 0, solved.order)
+        points.append(_first_point(Search(problem, P, deadline)))
+        while len(points) < solved.order:
+            hyperplane = _hyperplane(np.array(points), solved.kept[1:] - 1, problem.binary)
+            progress.report("solving MIPs", len(points), solved.order)
+            point = Search(problem, P, deadline).point_off(hyperplane)
+            if point is not None:
+                points.append(point)
+                continue
+            equation = affine_forms(sp.csr_array(hyperplane.normal[None, :]), np.array([-hyperplane.offset]))
+            P = P.with_rows(equation, equal=True)
+            smaller = unlimited.solve(P.equations())
+            if smaller.order != solved.order - 1:
+                raise Undecided(smaller.doubt or "a proven equation was lost in rounding error")
+            solved = smaller
+    except Undecided as reason:
+        doubt = str(reason)
+    if doubt is None and any(problem.violation(point) > FEASIBLE_POINT for point in points):
+        doubt = "its MIPs leave out the quadratic rows, and not all of their points meet those"
+    if task.max_fill is not None:
+        solved = task.solve(P.equations())
+    return Finding(solved, doubt, np.array(points) if doubt is None and len(points) == solved.order else None)
+
+
+def _first_point(search: Search) -> Floats:
+    point = search.any_point()
+    if point is None:
+        raise InfeasibleError("two MIP solves find that no choice of the binaries meets the rows")
+    return point
+
+
+def _hyperplane(points: Floats, kept: Indices, binary: Mask) -> Hyperplane:
+    """A hyperplane in the kept variables that holds all the points: sparse, and on binaries alone if possible."""
+    coordinates = points[:, kept]
+    steps = without_cancellation(coordinates[1:] - coordinates[0], np.maximum(np.abs(coordinates[0]), 1.0))
+    equations = affine_forms(sp.csr_array(steps), np.zeros(len(steps)))
+    # Solving for the binaries' coefficients first leaves the other binaries with normals that have no continuous part.
+    normals = sp.csr_array(solve_equations(equations, continuous=np.append(False, binary[kept])).basis.forms[1:, 1:].T)
+    cost = np.where(binary[kept], 1.0, len(kept) + 1.0)
+    normal = np.zeros(len(binary))
+    normal[kept] = normals[[int(((normals != 0) @ cost).argmin())]].toarray()[0]
+    normal /= np.abs(normal).max()
+    integers = _as_integers(normal)
+    normal = normal if integers is None else integers
+    offset = without_cancellation(points[:1] @ normal, np.abs(points[:1]) @ np.abs(normal))
+    return Hyperplane(normal, float(offset[0]), integral=integers is not None and not normal[~binary].any())
+
+
+def _as_integers(normal: Floats) -> Floats | None:
+    fractions = [Fraction(value).limit_denominator(_LARGEST_INTEGER) for value in np.unique(normal)]
+    multiple = math.lcm(*(fraction.denominator for fraction in fractions))
+    if multiple > _LARGEST_INTEGER:
+        return None
+    integers: Floats = np.round(normal * multiple)
+    return integers if np.abs(integers / multiple - normal).max() <= CANCELLATION else None

@@ -1,0 +1,99 @@
+"""The paper's split LP, which finds the implicit equalities among some inequalities, and the check of its proof.
+
+If multipliers y >= 0, with free ones for the equations, add the forms up to nothing, then each inequality with y > 0 is
+an equality. The LP writes y = u + v with u <= 1, and maximises the sum of u to get the largest support.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpconv.numerics.affine import constants_of, unit_rows, variable_counts
+from sdpconv.numerics.arrays import Floats, Mask, Sparse, row_lengths, stack
+from sdpconv.numerics.highs import minimise
+from sdpconv.numerics.polyhedron import Polyhedron
+from sdpconv.numerics.tolerances import (
+    CANCELLATION,
+    CERTIFICATE,
+    INFEASIBILITY,
+    ROUNDING,
+    STRICT_FEASIBILITY,
+    UNBALANCED_REACH,
+)
+from sdpconv.runtime.deadline import Deadline
+
+_STRICT: dict[str, str | float] = {"presolve": "off", "primal_feasibility_tolerance": STRICT_FEASIBILITY}
+_MODERATE_MULTIPLIER = 1e4
+
+
+@dataclass(frozen=True)
+class Implicit:
+    proven: Mask
+    doubt: str | None
+    """Why more of the inequalities might be equalities."""
+
+
+def implicit_equalities(inequalities: Sparse, equations: Sparse, deadline: Deadline) -> Implicit:
+    """Which inequalities are 0 wherever all are >= 0 and the equations hold."""
+    lp = _SplitLp(stack([inequalities, equations]), inequalities.shape[0], inequalities.shape[0], deadline)
+    found = lp.solve()
+    if found.doubt is None:
+        return found
+    strict = lp.solve(strict=True)
+    proven = found.proven | strict.proven
+    if strict.doubt is not None:
+        # Huge multipliers for a few big-M rows drown all the others in rounding error.
+        proven |= lp.solve(strict=True, largest=_MODERATE_MULTIPLIER).proven
+    return Implicit(proven, strict.doubt)
+
+
+def is_proven_empty(inequalities: Sparse, equations: Sparse, deadline: Deadline) -> bool:
+    """Farkas' lemma: there is no point exactly when the inequality 1 >= 0 is an implicit equality."""
+    one = unit_rows(np.zeros(1, dtype=np.int64), inequalities.shape[1])
+    lp = _SplitLp(stack([one, inequalities, equations]), 1 + inequalities.shape[0], 1, deadline)
+    found = lp.solve()
+    return bool((found if found.doubt is None else lp.solve(strict=True)).proven[0])
+
+
+def proven_by(multipliers: Floats, forms: Sparse) -> Mask:
+    """Which of the forms these multipliers hold at zero, whatever the solver said of them."""
+    size = np.abs(multipliers)
+    multipliers = np.where(size > CANCELLATION * size.max(initial=0.0), multipliers, 0.0)
+    residual, terms = np.abs(multipliers @ forms), np.abs(multipliers) @ abs(forms)
+    error = residual * np.where(residual > CANCELLATION * terms, UNBALANCED_REACH, 1.0) + ROUNDING * terms
+    room = CERTIFICATE * np.maximum(np.abs(constants_of(forms)), 1.0)
+    if residual[0] <= ROUNDING * terms[0]:
+        # Right-hand sides in the millions balance only up to their own rounding. That cannot show P to be empty.
+        room[variable_counts(forms) > 0] += INFEASIBILITY
+    proven: Mask = (
+        (multipliers > 0) & (error[1:].max(initial=0.0) <= CERTIFICATE * multipliers) & (error[0] <= room * multipliers)
+    )
+    return proven
+
+
+@dataclass(frozen=True)
+class _SplitLp:
+    """`forms` starts with the inequalities, and those with the `tested` ones; the others may only help."""
+
+    forms: Sparse
+    inequalities: int
+    tested: int
+    deadline: Deadline
+
+    def solve(self, *, strict: bool = False, largest: float = np.inf) -> Implicit:
+        matrix = sp.csr_array(stack([self.forms[: self.tested], self.forms]).T)
+        matrix = matrix[row_lengths(matrix) > 0]
+        zeros, column = np.zeros(matrix.shape[0]), np.arange(matrix.shape[1])
+        is_u, is_free = column < self.tested, column >= self.tested + self.inequalities
+        lp = Polyhedron(matrix, zeros, zeros, np.where(is_free, -largest, 0.0), np.where(is_u, 1.0, largest))
+        outcome = minimise(lp, np.where(is_u, -1.0, 0.0), self.deadline, None, **(_STRICT if strict else {}))
+        doubt = None if outcome.status == "optimal" else outcome.reason
+        if outcome.x is None:
+            return Implicit(np.zeros(self.tested, dtype=bool), outcome.reason)
+        u, multipliers = np.split(np.maximum(outcome.x, lp.lower), [self.tested])
+        multipliers[: self.tested] += u
+        proven = proven_by(multipliers, self.forms)[: self.tested]
+        if unproven := np.count_nonzero((u > 0.5) & ~proven):
+            doubt = doubt or f"the multipliers of {unproven} likely equalities did not pass the check"
+        return Implicit(proven, doubt)

@@ -1,0 +1,101 @@
+"""Equations from cover rows: rows that need at least one of their binaries at its best.
+
+A literal is a binary side at its cap. Since some literal of a cover row is true, what holds under each of them holds
+everywhere, which goes further than the two cases x = 0 and x = 1.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpconv.numerics.affine import affine_forms, substitute, unit_rows
+from sdpconv.numerics.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    Sparse,
+    distinct,
+    entry_rows,
+    keep_entries,
+    row_lengths,
+    stack,
+    with_values,
+)
+from sdpconv.numerics.tolerances import CANCELLATION, INFEASIBILITY
+from sdpconv.reduction.probing.implications import Implications
+
+_MOST_FIXINGS = 2_000_000
+
+
+@dataclass
+class Covers:
+    """Gathers what each literal's trial shows, over one sweep."""
+
+    implications: Implications
+    fixings: list[tuple[Indices, Indices, Floats]] = field(default_factory=list)
+    """Literals, the variables that they fix, and the values."""
+
+    def __post_init__(self) -> None:
+        self.tight = np.zeros(self.implications.by_side.nnz, dtype=bool)
+        self.wanted = np.zeros(self.implications.sides, dtype=bool)
+        self.wanted[self.implications.W[self._rows()[1]].indices] = True
+        self.room = _MOST_FIXINGS
+
+    def note(self, literals: Indices) -> None:
+        """Record the current trials, each of which made one of these literals true."""
+        implications = self.implications
+        entries, lengths = implications.entries_of(literals)
+        trials = np.repeat(np.arange(len(literals)), lengths)
+        self.tight[entries] = implications.is_tight(trials, implications.by_side.indices[entries])
+        if self.room > 0:
+            trials, sides = implications.capped()
+            wanted = self.wanted[literals[trials]]
+            cells = distinct(trials[wanted] * implications.sides + (sides[wanted] & ~1))
+            trials, variables = np.divmod(cells // 2, implications.sides // 2)
+            values, fixed = implications.fixed_values(variables, trials)
+            self.fixings.append((literals[trials[fixed]], variables[fixed], values[fixed]))
+            self.room -= int(fixed.sum())
+
+    def equations(self) -> Sparse:
+        implications = self.implications
+        covering, single = self._rows()
+        loose = implications.unfixed_binaries() @ with_values(implications.by_side, (~self.tight).astype(np.float64))
+        # Tight whichever literal is true: so a clause whose literals exclude each other is an equation.
+        tight = covering & (loose == 0)
+        sides = np.arange(implications.sides)
+        signed = unit_rows(sides // 2, len(sides) // 2, np.where(sides % 2, -1.0, 1.0))
+        rows = affine_forms(implications.W[tight] @ signed, -implications.thresholds[tight])
+        if not self.fixings:
+            return rows
+        return stack([rows, self._by_cases(tight & single, affine_forms(signed, (sides % 2).astype(np.float64)))])
+
+    def _rows(self) -> tuple[Mask, Mask]:
+        """The cover rows; and those among them that any one literal fills exactly, with no other variable."""
+        implications = self.implications
+        W, unfixed = implications.W, implications.unfixed_binaries()
+        worst = implications.root - unfixed
+        deficit = implications.thresholds - W @ worst
+        covering = deficit > INFEASIBILITY * np.maximum(W @ np.abs(worst) + np.abs(implications.thresholds), 1.0)
+        fills = unfixed[W.indices] & (np.abs(W.data - deficit[entry_rows(W)]) <= CANCELLATION * W.data)
+        misfits = with_values(W, (~fills).astype(np.float64)) @ (implications.widths() > 0)
+        return covering, covering & (misfits == 0)
+
+    def _by_cases(self, exactly_one: Mask, literal_forms: Sparse) -> Sparse:
+        """A variable that each literal of an exactly-one row fixes is the sum of those values times the literals."""
+        implications = self.implications
+        size = implications.sides // 2
+        cases = implications.W[exactly_one]
+        cases = keep_entries(cases, implications.unfixed_binaries()[cases.indices])
+        cases.data[:] = 1
+        literals, variables, values = (np.concatenate(parts) for parts in zip(*self.fixings, strict=True))
+        # The imaginary part marks a fixing, whose value may well be 0.
+        fixings = sp.csr_array((values + 1j, (literals, variables)), shape=(implications.sides, size))
+        own = sp.csr_array((cases.data, cases.indices // 2, cases.indptr), shape=(cases.shape[0], size))
+        counts = cases @ with_values(fixings, np.ones(fixings.nnz)) - own
+        always = np.flatnonzero(counts.data == row_lengths(cases)[entry_rows(counts)])
+        variables, terms = counts.indices[always], cases[entry_rows(counts)[always]]
+        if terms.nnz:
+            terms.data = fixings[terms.indices, np.repeat(variables, row_lengths(terms))].real
+        both = sp.hstack([unit_rows(variables, size), -terms], format="csr")
+        return substitute(both, stack([unit_rows(np.arange(1, size + 1), size + 1), literal_forms]))

@@ -1,0 +1,71 @@
+"""Equations of F from trying each binary at 0 and at 1."""
+
+import numpy as np
+
+from sdpconv.numerics.affine import affine_forms, bound_forms, unit_rows, without_cancellation
+from sdpconv.numerics.arrays import Indices, Mask, Sparse, distinct, stack
+from sdpconv.numerics.polyhedron import Polyhedron
+from sdpconv.reduction.probing.covers import Covers
+from sdpconv.reduction.probing.implications import Budget, Implications
+from sdpconv.runtime import progress
+
+_PATIENCE = 2.5e7
+"""A sweep gives up after this much work without a finding."""
+
+
+def probed_equations(P: Polyhedron, binary: Mask, budget: Budget) -> Sparse:
+    """Fixings and affine relations that hold at every feasible point. Some may be known already."""
+    implications = Implications(P, binary, budget)
+    found: list[Sparse] = []
+    unfixed = None
+    while unfixed != (unfixed := implications.unfixed_binaries().sum()) and not budget.spent:
+        found += _sweep(implications)
+    values, fixed = implications.fixed_values(np.arange(P.size))
+    return stack([bound_forms(np.flatnonzero(fixed & ~P.is_fixed), values, P.size), *found])
+
+
+def _sweep(implications: Implications) -> list[Sparse]:
+    """Try every unfixed binary once, as many at a time as the table holds."""
+    covers = Covers(implications)
+    waiting = np.flatnonzero(implications.unfixed_binaries()[0::2])
+    found, total = [], len(waiting)
+    budget = implications.budget
+    last_success = budget.entries
+    while len(waiting) and not budget.spent and last_success - budget.entries < _PATIENCE:
+        progress.report("probing", total - len(waiting), total)
+        variables, waiting = np.split(waiting, [implications.capacity // 2])
+        assumed = np.column_stack([2 * variables, 2 * variables + 1]).ravel()
+        failed = implications.assume(assumed)
+        covers.note(assumed ^ 1)
+        pairs, sides = _capped_in_both(implications, failed)
+        found.append(_relations(implications, variables, pairs, sides // 2))
+
+        common = np.maximum(implications.caps(2 * pairs, sides), implications.caps(2 * pairs + 1, sides))
+        refuted = assumed[failed] ^ 1
+        sides, caps = np.concatenate([sides, refuted]), np.concatenate([common, implications.root[refuted] - 1])
+        if (tighter := caps < implications.root[sides]).any():
+            implications.tighten_root(sides[tighter], caps[tighter])
+            waiting = waiting[implications.unfixed_binaries()[2 * waiting]]
+        if tighter.any() or found[-1].nnz:
+            last_success = budget.entries
+    return [*found, covers.equations()]
+
+
+def _capped_in_both(implications: Implications, failed: Mask) -> tuple[Indices, Indices]:
+    """The pairs of trials that both hold, each with the sides of the variables that moved in both."""
+    trials, sides = implications.capped()
+    chosen = (trials % 2 == 0) & ~(failed[trials] | failed[trials ^ 1])
+    trials, sides = trials[chosen], sides[chosen]
+    moved = [implications.caps(trials + 1, side) < implications.root[side] for side in (sides, sides ^ 1)]
+    return trials[moved[0] | moved[1]] // 2, sides[moved[0] | moved[1]]
+
+
+def _relations(implications: Implications, tried: Indices, pairs: Indices, others: Indices) -> Sparse:
+    """A variable that is v0 when x is 0, and v1 when x is 1, equals v0 + (v1 - v0) x."""
+    size = implications.sides // 2
+    pairs, others = np.divmod(distinct(pairs * size + others), size)
+    (v0, fixed0), (v1, fixed1) = (implications.fixed_values(others, 2 * pairs + value) for value in (0, 1))
+    related = fixed0 & fixed1 & (others != tried[pairs])
+    v0, v1 = v0[related], v1[related]
+    slope = without_cancellation(v1 - v0, np.abs(v0) + np.abs(v1))
+    return affine_forms(unit_rows(others[related], size) - unit_rows(tried[pairs[related]], size, slope), -v0)

@@ -1,0 +1,91 @@
+"""Simplify the lifted constraints without changing the set of feasible R."""
+
+import numpy as np
+
+from sdpconv.errors import InfeasibleError
+from sdpconv.numerics.affine import on_columns, used_columns
+from sdpconv.numerics.arrays import Indices, Sparse, row_lengths, stack, triangle_position
+from sdpconv.numerics.elimination import solve_equations
+from sdpconv.numerics.rounding import Tracked, restrict
+from sdpconv.numerics.tolerances import INFEASIBILITY
+from sdpconv.relaxation.presolve.duplicates import sift
+from sdpconv.relaxation.presolve.independence import has_private_entry, independent_rows
+from sdpconv.runtime import progress
+
+_LONGEST_SUBSTITUTION = 200
+"""Longer equalities stay as they are: putting them into the inequalities costs much, and rarely reveals anything."""
+
+
+def clean(equalities: Sparse, inequalities: Sparse) -> tuple[Sparse, Sparse]:
+    """What solvers need: no constant, repeated or dependent rows, and no equality written as two inequalities."""
+    sifted = sift(inequalities)
+    return _assembled(equalities, inequalities, sifted.equalities, sifted.inequalities)
+
+
+def presolve(equalities: Sparse, inequalities: Sparse, implied: int) -> tuple[Sparse, Sparse]:
+    """Clean the inequalities as they read once the equalities are eliminated, while that reveals more equalities.
+
+    The first `implied` inequalities follow from the other constraints, and are dropped at the end.
+    """
+    closed, kept = _sifted_repeatedly(_worth_substituting(equalities, inequalities), inequalities)
+    equalities, inequalities = _assembled(equalities, inequalities, closed, kept[kept >= implied])
+    if equalities.shape[0] == equalities.shape[1] - 1:
+        _check_only_point(equalities)
+    return equalities, inequalities
+
+
+def _worth_substituting(equalities: Sparse, inequalities: Sparse) -> Sparse:
+    """An equality with an entry of its own, such as R_jj in Shor's R_jj = R_0j, says nothing about the others."""
+    short = equalities[row_lengths(equalities) <= _LONGEST_SUBSTITUTION]
+    columns = used_columns([short])
+    shared = np.isin(columns, used_columns([inequalities]), assume_unique=True)
+    return short[~has_private_entry(on_columns(short, columns), shared)]
+
+
+def _sifted_repeatedly(equalities: Sparse, inequalities: Sparse) -> tuple[Indices, Indices]:
+    """The inequalities that turn out to be equalities, and those still needed."""
+    pending, reduced = Tracked.exact(equalities), Tracked.exact(inequalities)
+    rows, closed, set_aside = np.arange(inequalities.shape[0]), [], []
+    while True:
+        progress.report("presolving")
+        if pending.forms.shape[0]:
+            reduced = _with_eliminated(reduced, pending).trusting_exact_rows()
+        set_aside.append(rows[reduced.doubtful()])  # they stay as they were written
+        sifted = sift(reduced.as_safe_inequalities())
+        closed.append(rows[sifted.equalities])
+        rows = rows[sifted.inequalities]
+        if not len(sifted.equalities):
+            return np.concatenate(closed), np.sort(np.concatenate([rows, *set_aside]))
+        pending, reduced = reduced[sifted.equalities], reduced[sifted.inequalities]
+
+
+def _with_eliminated(inequalities: Tracked, equalities: Tracked) -> Tracked:
+    columns = used_columns([equalities.forms, inequalities.forms])
+    equalities, inequalities = (
+        Tracked(on_columns(part.forms, columns), part.terms) for part in (equalities, inequalities)
+    )
+    uses = np.bincount(inequalities.forms.indices, minlength=len(columns)).astype(np.float64)
+    basis = solve_equations(equalities, uses=uses, max_fill=_LONGEST_SUBSTITUTION).basis
+    del columns, uses
+    return restrict(inequalities, basis)
+
+
+def _assembled(equalities: Sparse, inequalities: Sparse, closed: Indices, kept: Indices) -> tuple[Sparse, Sparse]:
+    equalities = stack([equalities, inequalities[closed]])
+    progress.report("removing dependent rows")
+    independent = independent_rows(equalities)
+    return (equalities if len(independent) == equalities.shape[0] else equalities[independent]), inequalities[kept]
+
+
+def _check_only_point(equalities: Sparse) -> None:
+    """The equalities fix every entry of R, so they are already as large as the dense matrix."""
+    basis = solve_equations(equalities).basis
+    entries = basis.forms
+    if entries.shape[1] > 1:
+        return
+    i, j = triangle_position(np.arange(entries.shape[0]))
+    R = np.zeros((i[-1] + 1, i[-1] + 1))
+    R[i, j] = entries.toarray()[:, 0]
+    eigenvalues = np.linalg.eigvalsh(R)
+    if eigenvalues[0] < -INFEASIBILITY * max(eigenvalues[-1], basis.terms.max()):
+        raise InfeasibleError("the only matrix that meets the relaxation's equalities is not positive semidefinite")

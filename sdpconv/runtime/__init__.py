@@ -1,0 +1,1 @@
+"""What the stages need from the operating system: files, time, processes and optional packages."""

@@ -1,0 +1,174 @@
+"""From a path to text, for every file that is read: stored bytes, then unpacked bytes, then text."""
+
+import codecs
+import io
+import os
+import re
+import sys
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from sdpconv.errors import InputError, LimitError, printable
+from sdpconv.runtime.compression import COMPRESSIONS
+
+MAX_INPUT_BYTES = 10**9
+"""The default limit on a file's size, stored or unpacked."""
+
+_PIECE = 1 << 20
+_TRUSTED_SIZE = 1 << 27
+"""An archive that unpacks to more than this is measured before any of it is kept."""
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_WIDE_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_FOREIGN_ARCHIVES = {b"PK\x03\x04": "zip", b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc\xaf": "7z", b"\x1f\x9d": "compress"}
+_TEXT_BYTES = b"\t\n\v\f\r" + bytes(range(32, 256))
+
+
+def label(path: str | os.PathLike[str]) -> str:
+    """What messages call the file."""
+    return "standard input" if os.fspath(path) == "-" else os.fspath(path)
+
+
+def stored_bytes(path: str | os.PathLike[str], limit: int = MAX_INPUT_BYTES) -> bytes:
+    """The bytes of a file, or of standard input for '-'."""
+    file = label(path)
+    try:
+        if os.fspath(path) == "-":
+            return _standard_input(limit)
+        with Path(path).open("rb") as stream:
+            size = os.fstat(stream.fileno()).st_size
+            if size > limit:
+                raise _too_large(file, f"holds {size:,} bytes,", limit)
+            return stream.read() if size else _drained(stream, file, limit)  # pipes and devices report no size
+    except FileNotFoundError:
+        raise InputError.at(file, None, "no such file", "Check the name and the folder.") from None
+    except (OSError, ValueError) as error:
+        if os.path.isdir(path):  # noqa: PTH112 - unlike Path.is_dir, it never raises
+            raise InputError.at(file, None, "this is a directory, not a file", "Name a file inside it.") from None
+        cause = f"cannot be read: {getattr(error, 'strerror', None) or error}"
+        raise InputError.at(file, None, cause, "Check the path and its permissions.") from None
+
+
+def unpack(stored: bytes, file: str, limit: int = MAX_INPUT_BYTES) -> bytes:
+    """The content of a gzip, bzip2 or xz archive, known by its first bytes. Other data is returned as it is."""
+    for _ in range(2):  # web servers sometimes compress an archive again
+        suffix = next((suffix for suffix, magic in COMPRESSIONS.items() if stored.startswith(magic)), None)
+        if suffix:
+            stored = _unpacked(stored, suffix, file, limit)
+    return stored
+
+
+def decode(data: bytes, file: str) -> str:
+    """The text, with every line end a newline and all other white space blanks or tabs."""
+    data = _narrowed(data, file).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")  # DOS ends a file with Ctrl-Z
+    if controls := data.translate(None, _TEXT_BYTES):
+        raise _not_text(data, controls[0], file)
+    try:
+        text = data.decode()
+    except UnicodeDecodeError:
+        text = data.decode("latin-1")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if not text.isascii():
+        text = re.sub(r"[^\S\x00-\x7f]", " ", text.replace("\ufeff", "").replace("\u200b", ""))
+    return text.replace("\f", " ").replace("\v", " ")
+
+
+def _standard_input(limit: int) -> bytes:
+    if not hasattr(sys.stdin, "buffer"):
+        raise OSError("it is not open as a stream of bytes")
+    return _drained(sys.stdin.buffer, label("-"), limit)
+
+
+def _pieces(stream: BinaryIO | io.BufferedIOBase, file: str, limit: int) -> Iterator[bytes]:
+    size = 0
+    while piece := stream.read(_PIECE):
+        size += len(piece)
+        if size > limit:
+            raise _too_large(file, f"yields at least {size:,} bytes,", limit)
+        yield piece
+
+
+def _drained(stream: BinaryIO | io.BufferedIOBase, file: str, limit: int) -> bytes:
+    whole = io.BytesIO()
+    whole.writelines(_pieces(stream, file, limit))
+    return whole.getvalue()
+
+
+def _unpacked(stored: bytes, suffix: str, file: str, limit: int) -> bytes:
+    archive, format_error = _archive(stored, suffix)
+    try:
+        with archive:
+            whole = io.BytesIO()
+            pieces = _pieces(archive, file, limit)
+            for piece in pieces:
+                whole.write(piece)
+                if whole.tell() > _TRUSTED_SIZE:
+                    break
+            else:
+                return whole.getvalue()
+            size = whole.tell() + sum(map(len, pieces))
+            whole.close()
+            archive.seek(0)
+            return archive.read(size)
+    except (OSError, EOFError, format_error) as error:
+        cause = f"the {suffix} archive is damaged or truncated ({error})"
+        raise InputError.at(file, None, cause, "Download or compress it again.") from None
+
+
+def _archive(stored: bytes, suffix: str) -> tuple[io.BufferedIOBase, type[Exception]]:
+    """An open archive and its library's own error. Each library is imported only when it is needed."""
+    if suffix == ".gz":
+        import gzip
+
+        return gzip.GzipFile(fileobj=io.BytesIO(stored)), zlib.error
+    if suffix == ".bz2":
+        import bz2
+
+        return bz2.BZ2File(io.BytesIO(stored)), OSError
+    import lzma
+
+    return lzma.LZMAFile(io.BytesIO(stored)), lzma.LZMAError
+
+
+def _narrowed(data: bytes, file: str) -> bytes:
+    """UTF-16 and UTF-32 as UTF-8."""
+    encoding = _wide_encoding(data)
+    try:
+        return data.decode(encoding).encode() if encoding else data
+    except UnicodeError:
+        cause = f"the file begins as {str(encoding).upper()} text but is damaged, truncated or binary"
+        raise InputError.at(file, None, cause, "Save it again as UTF-8.") from None
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _WIDE_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # With no mark, UTF-16 shows in the zero byte beside each ASCII character.
+    even, odd = data[0:400:2], data[1:400:2]
+    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if 2 * high.count(0) > len(high) > 10 * low.count(0):
+            return encoding
+    return None
+
+
+def _not_text(data: bytes, control: int, file: str) -> InputError:
+    kind = next((kind for magic, kind in _FOREIGN_ARCHIVES.items() if data.startswith(magic)), None)
+    if kind or data[257:262] == b"ustar":
+        cause = f"this is a {kind or 'tar'} archive, a binary file"
+        return InputError.at(file, None, cause, "Unpack it first; only gz, bz2 and xz are read directly.")
+    line = data.count(b"\n", 0, data.index(control)) + 1
+    cause = f"this is a binary file, not text: it holds the byte 0x{control:02x}"
+    return InputError.at(file, line, cause, "Save it as plain text.")
+
+
+def _too_large(file: str, size: str, limit: int) -> LimitError:
+    return LimitError(f"{printable(file)} {size} more than the limit of {limit:,}. Raise it with --max-input-bytes.")

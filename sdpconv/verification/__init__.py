@@ -1,0 +1,160 @@
+"""--verify: a written file, read back and held against the original problem."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from sdpconv.errors import InputError, LimitError
+from sdpconv.model.conic import ConicProgram, problem_sense
+from sdpconv.model.face import Face
+from sdpconv.model.magnitudes import magnitudes
+from sdpconv.model.problem import Problem, direction
+from sdpconv.model.readback import at_square, lifted_of, violation_at_square
+from sdpconv.model.report import Check
+from sdpconv.model.solution import Solution
+from sdpconv.numerics.arrays import Floats
+from sdpconv.numerics.tolerances import GAP, SMALL_OBJECTIVE, VERIFIED_POINT, VERIFIED_SOLUTION
+from sdpconv.runtime import progress
+from sdpconv.runtime.opening import MAX_INPUT_BYTES
+from sdpconv.verification import definition, witnesses
+from sdpconv.writers.loaders import load
+from sdpconv.writers.map_reading import Map, find_map
+
+Solver: TypeAlias = Callable[[ConicProgram], Solution | None]
+"""None if the file is too large. It is passed in, because solving uses the builder that is being checked."""
+
+READ, SOLVE, UNREDUCED, OBJECTIVE = "read back", "solve", "unreduced relaxation", "same objective"
+LP, SAFE_SIDE, IN_FACE, IN_FILE = "LP bound", "bound against points", "points in the face", "points in the file"
+SLATER = "Slater points"
+_NO_POINT = "HiGHS found no feasible point quickly"
+
+
+def verify(path: str, format_name: str, problem: Problem, face: Face, relaxation: str, solve: Solver) -> list[Check]:
+    """Every check by name, passed, failed or skipped. A file that cannot be read back gets only that failure."""
+    progress.report("verifying")
+    try:
+        loaded = load(path, format_name, MAX_INPUT_BYTES)
+        program, stored = loaded.program, find_map(path, loaded)
+        read = _read_back(program, stored, problem, face)
+    except InputError as error:
+        read = Check(READ, "failed", detail=str(error).partition("\n")[0])
+    except LimitError:
+        program, stored, read = None, None, _skipped(READ, f"the file is larger than {MAX_INPUT_BYTES:,} bytes")
+    if read.outcome == "failed":
+        return [read]
+    slater = stored.points if stored else face.points
+    points = witnesses.feasible_points(problem) + ([] if slater is None else list(slater[:3]))
+    checks = [read, *_solved(program, solve, problem, face, relaxation, points)]
+    checks += [_in_face(face, points), _in_file(program, problem, face, points)]
+    return [*checks, _slater(problem, face, slater)] if face.slater else checks
+
+
+def _read_back(program: ConicProgram, stored: Map | None, problem: Problem, face: Face) -> Check:
+    if program.order != face.order:
+        return Check(READ, "failed", detail=f"the file has order {program.order}, not {face.order}")
+    if problem_sense(program) != problem.sense:
+        return Check(READ, "failed", detail="the file's sense is not the problem's")
+    if stored and (stored.names != problem.names or (stored.V != face.V).nnz):
+        return Check(READ, "failed", detail="the map's names or V are not the problem's and the face's")
+    return Check(READ, "passed")
+
+
+def _solved(
+    program: ConicProgram | None, solve: Solver, problem: Problem, face: Face, relaxation: str, points: Sequence[Floats]
+) -> Iterator[Check]:
+    """The checks that need a solution. A stall is no fault of the file's, so it skips them."""
+    if program is None or (solution := solve(program)) is None:
+        yield from (_skipped(name, "too large for CVXOPT") for name in (SOLVE, UNREDUCED, OBJECTIVE, LP, SAFE_SIDE))
+        return
+    if solution.status == "failed":
+        yield _skipped(SOLVE, str(solution.reason))
+        yield from (_skipped(name, "no solution") for name in (UNREDUCED, OBJECTIVE, LP, SAFE_SIDE))
+        return
+    bound = _extended_bound(solution, problem)
+    detail = f"bound {bound:.10g}" if solution.status == "ok" else f"the relaxation is {solution.status}"
+    yield Check(SOLVE, "passed", max(solution.residuals.values()), detail)
+    if solution.R is None:
+        yield from (_skipped(name, detail) for name in (UNREDUCED, OBJECTIVE))
+    else:
+        Y = definition.Unreduced(face.V, solution.R, magnitudes(lifted_of(program)))
+        family, worst = max(definition.violations(problem, relaxation, Y).items(), key=lambda item: item[1])
+        yield _judged(UNREDUCED, worst, VERIFIED_SOLUTION, f"Y violates: {family}")
+        value, terms = definition.objective(problem, Y)
+        difference = abs(value - bound) / (1 + abs(bound) + SMALL_OBJECTIVE * terms)
+        yield _judged(OBJECTIVE, difference, 2 * GAP, f"the problem's objective at Y is {value:.10g}")
+    yield _no_weaker_than_lp(problem, bound)
+    yield _on_the_safe_side(problem, bound, points)
+
+
+def _extended_bound(solution: Solution, problem: Problem) -> float:
+    if solution.bound is not None:
+        return solution.bound
+    return direction(problem.sense) * (math.inf if solution.status == "infeasible" else -math.inf)
+
+
+def _no_weaker_than_lp(problem: Problem, bound: float) -> Check:
+    if problem.Q.nnz:
+        return _skipped(LP, "the objective is quadratic")
+    lp = witnesses.lp_bound(problem)
+    if lp is None:
+        return _skipped(LP, "HiGHS did not solve the LP quickly")
+    return _judged(LP, _excess(problem, lp, bound), 2 * GAP, f"the LP bound is {lp:.10g}")
+
+
+def _on_the_safe_side(problem: Problem, bound: float, points: Sequence[Floats]) -> Check:
+    if not points:
+        return _skipped(SAFE_SIDE, _NO_POINT)
+    best = min(map(problem.objective, points), key=lambda value: direction(problem.sense) * value)
+    return _judged(SAFE_SIDE, _excess(problem, bound, best), VERIFIED_POINT, f"a feasible point has value {best:.10g}")
+
+
+def _excess(problem: Problem, weaker: float, stronger: float) -> float:
+    """By how much, relatively, two values are in the wrong order."""
+    difference = 0.0 if weaker == stronger else max(0.0, direction(problem.sense) * (weaker - stronger))
+    floor = max(1.0, SMALL_OBJECTIVE * np.abs(problem.c).max(initial=0.0))
+    return difference / (floor + min(abs(weaker), abs(stronger))) if 0 < difference < math.inf else difference
+
+
+def _in_face(face: Face, points: Sequence[Floats]) -> Check:
+    if not points:
+        return _skipped(IN_FACE, _NO_POINT)
+    return _judged(IN_FACE, max(_distance(face, x) for x in points), VERIFIED_POINT, "V cuts off a feasible point")
+
+
+def _distance(face: Face, x: Floats) -> float:
+    z = np.r_[1.0, x[face.kept]]
+    return float((np.abs(face.V @ z - np.r_[1.0, x]) / (1 + abs(face.V) @ np.abs(z))).max())
+
+
+def _in_file(program: ConicProgram | None, problem: Problem, face: Face, points: Sequence[Floats]) -> Check:
+    if program is None or not points:
+        return _skipped(IN_FILE, _NO_POINT if program else "the file was not read")
+    forms, worst = lifted_of(program), 0.0
+    for x in points:
+        z = np.r_[1.0, x[face.kept]]
+        value, terms = at_square(forms.objective, z, 1)
+        worst = max(worst, violation_at_square(forms, z, 1), abs(value[0] - problem.objective(x)) / (1 + terms[0]))
+    return _judged(IN_FILE, worst, VERIFIED_POINT, "the file cuts off a feasible point, or changes its objective")
+
+
+def _slater(problem: Problem, face: Face, points: Floats | None) -> Check:
+    """`order` feasible points in the face, affinely independent: the mean of their liftings is positive definite."""
+    if points is None or len(points) != face.order:
+        return Check(SLATER, "failed", detail=f"the map does not hold {face.order} points")
+    lifted = np.column_stack([np.ones(len(points)), points[:, face.kept]])
+    if np.linalg.matrix_rank(lifted / np.maximum(np.abs(lifted).max(axis=0), 1)) < face.order:
+        return Check(SLATER, "failed", detail="the points are affinely dependent")
+    worst = max(max(problem.violation(x), _distance(face, x)) for x in points)
+    return _judged(SLATER, worst, VERIFIED_POINT, "a point is infeasible or outside the face")
+
+
+def _judged(name: str, residual: float, tolerance: float, fault: str) -> Check:
+    if residual <= tolerance:
+        return Check(name, "passed", float(residual) + 0.0)
+    return Check(name, "failed", float(residual), fault)
+
+
+def _skipped(name: str, reason: str) -> Check:
+    return Check(name, "skipped", detail=reason)

@@ -1,0 +1,79 @@
+"""From a file that sdpconv wrote back to its conic program, one module a format. Other files are refused."""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from sdpconv.errors import InputError, SdpconvError, check_choice
+from sdpconv.model.conic import ConicProgram, Form
+from sdpconv.numerics.arrays import row_lengths
+from sdpconv.runtime.compression import split_compression
+from sdpconv.runtime.opening import label
+from sdpconv.writers.formats import FORMATS, format_of_name
+from sdpconv.writers.loaders import cbf, jtask, mosek_api, sdpa
+from sdpconv.writers.loaders.entries import content_of, expect
+from sdpconv.writers.stamp import Stamp
+
+_LOADERS: dict[str, Callable[[bytes, Form, int], ConicProgram]] = {
+    "dat-s": sdpa.load,
+    "cbf": cbf.load,
+    "jtask": jtask.load,
+    "task": partial(mosek_api.load, suffix="task"),
+    "ptf": partial(mosek_api.load, suffix="ptf"),
+}
+_STARTS = {"dat-s": b"* sdpconv", "cbf": b"# sdpconv", "jtask": b"{", "ptf": b"Task "}
+_STAMP_WITHIN = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    program: ConicProgram
+    content_sha256: str
+
+
+def load(path: str, format_name: str | None = None, limit: int = sys.maxsize) -> Loaded:
+    file, content = label(path), content_of(path, limit)
+    stamp = Stamp.find(content[:_STAMP_WITHIN].decode("latin-1"))
+    if stamp is None:
+        cause = "sdpconv did not write this file: the line that gives its form and sign is missing"
+        raise InputError.at(file, None, cause, "Name a file that 'sdpconv IN -o OUT' wrote.")
+    format_name = _format(path, format_name, content)
+    try:
+        program = _LOADERS[format_name](content, stamp.form, stamp.sign)
+        expect(FORMATS[format_name].sign(program) == stamp.sign, "its sign is wrong")
+        _check_layout(program)
+        expect(stamp.entries in (None, Stamp.counting(program, stamp.sign).entries), "entries are missing or added")
+    except SdpconvError:
+        raise
+    except (ValueError, OverflowError) as error:
+        cause = f"this is not a {format_name} file as sdpconv writes them: {error}"
+        raise InputError.at(file, None, cause, "If it is damaged or was edited, convert the problem again.") from None
+    return Loaded(program, hashlib.sha256(content).hexdigest())
+
+
+def _format(path: str, requested: str | None, content: bytes) -> str:
+    name = split_compression(requested.lower())[0] if requested else format_of_name(path)
+    name = name or next((name for name, start in _STARTS.items() if content.startswith(start)), None)
+    if name is None:
+        raise InputError.at(label(path), None, "cannot tell its format", f"Give --from, one of {', '.join(_LOADERS)}.")
+    check_choice("format", name, _LOADERS)
+    return name
+
+
+def _check_layout(program: ConicProgram) -> None:
+    """What holds for every program that we write. The meaning of a solution rests on it."""
+    F, a = program.F, program.a
+    numbers = (program.C.data, program.c.data, F.data, a.data, program.b)
+    expect(all(np.isfinite(part).all() for part in numbers), "a number is not finite")
+    expect(program.rows and (row_lengths(F) + row_lengths(a)).all(), "a row is empty")
+    expect(
+        program.scalars <= a.nnz and np.bincount(a.indices, minlength=program.scalars).all(), "a scalar is in no row"
+    )
+    if program.form == "primal":
+        first = (F[:1].indices.tolist(), F[:1].data.tolist(), a[:1].nnz, program.b[0])
+        expect(first == ([0], [1.0], 0, 1.0), "the first row is not R00 = 1")
+        expect(a.nnz == program.scalars and row_lengths(a).max() <= 1 and not program.c.nnz, "a scalar is not a slack")

@@ -1,0 +1,53 @@
+"""What the loaders share. Each raises ValueError, with the cause, at anything that the writers would not write."""
+
+import io
+import sys
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from sdpconv.numerics.arrays import Floats, Indices, Sparse, triangle_index, triangle_size
+from sdpconv.runtime.opening import label, stored_bytes, unpack
+
+
+def content_of(path: str, limit: int = sys.maxsize) -> bytes:
+    return unpack(stored_bytes(path, limit), label(path), limit)
+
+
+def table(lines: bytes, columns: int) -> Floats:
+    if not lines or lines.isspace():
+        return np.empty((0, columns))
+    try:
+        numbers = np.loadtxt(io.BytesIO(lines), ndmin=2, comments=None)
+    except ValueError:
+        numbers = np.empty((0, 0))
+    expect(numbers.shape[1] == columns, f"a line of entries is not {columns} numbers")
+    return numbers
+
+
+def expect(holds: object, otherwise: str) -> None:
+    if not holds:
+        raise ValueError(otherwise)
+
+
+def indices(numbers: ArrayLike, count: int) -> Indices:
+    values = np.asarray(numbers)
+    expect(((values >= 0) & (values < count) & (values == np.round(values))).all(), "an index is out of range")
+    return values.astype(np.int64)
+
+
+def scalar_rows(k: ArrayLike, j: ArrayLike, values: ArrayLike, shape: tuple[int, int]) -> Sparse:
+    data = np.asarray(values, dtype=np.float64)
+    matrix = sp.csr_array((data, (indices(k, shape[0]), indices(j, shape[1]))), shape=shape)
+    expect(matrix.nnz == len(data), "an entry is given twice")
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def triangle_rows(k: ArrayLike, i: ArrayLike, j: ArrayLike, values: ArrayLike, rows: int, order: int) -> Sparse:
+    """Lower triangles, one to a row."""
+    expect(0 < order < 2**31, "the order is out of range")
+    row, column = indices(i, order), indices(j, order)
+    expect(row.shape == column.shape and (row >= column).all(), "an entry is in the wrong triangle")
+    return scalar_rows(k, triangle_index(row, column), values, (rows, triangle_size(order)))
