@@ -14,8 +14,8 @@ from sdpconv.solvers.pair import Pair
 from sdpconv.solvers.scaling import scale
 from sdpconv.solvers.solution_files import SolutionFile, foreign_solution, read_solution
 from sdpconv.solvers.verdict import MAYBE_INFEASIBLE, solution_of
-from sdpconv.writers.loaders import load
-from sdpconv.writers.map_reading import find_map
+from sdpconv.writers.loading import load
+from sdpconv.writers.map_file import find_map
 
 _ENOUGH_DIGITS = 10
 

@@ -12,7 +12,7 @@ from sdpconv.errors import InputError
 from sdpconv.numerics.arrays import Floats
 from sdpconv.runtime.opening import decode, label
 from sdpconv.solvers.pair import Pair, Point
-from sdpconv.writers.loaders.entries import content_of, indices, table
+from sdpconv.writers.entries import content_of, indices, table
 
 _DSDP_DIGITS = 23
 """DSDP's layout is CSDP's. Only the number of digits tells them apart."""

@@ -21,8 +21,8 @@ from sdpconv.solvers.pair import Pair, Point
 from sdpconv.solvers.recession import escape_residual
 from sdpconv.solvers.scaling import Scaled, scale
 from sdpconv.solvers.verdict import MAYBE_INFEASIBLE, REASONS, solution_of
-from sdpconv.writers.loaders import load
-from sdpconv.writers.map_reading import Map, find_map
+from sdpconv.writers.loading import load
+from sdpconv.writers.map_file import Map, find_map
 
 
 def solve_source(

@@ -5,7 +5,7 @@ from sdpconv.numerics.tolerances import QUIET_GAP
 from sdpconv.solvers.measures import Measures, measure
 from sdpconv.solvers.pair import Point
 from sdpconv.solvers.scaling import Scaled
-from sdpconv.writers.map_reading import Map
+from sdpconv.writers.map_file import Map
 
 REASONS = {
     "infeasible": "the relaxation has no feasible point, so neither has the problem",

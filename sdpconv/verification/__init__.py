@@ -19,8 +19,8 @@ from sdpconv.numerics.tolerances import GAP, SMALL_OBJECTIVE, VERIFIED_POINT, VE
 from sdpconv.runtime import progress
 from sdpconv.runtime.opening import MAX_INPUT_BYTES
 from sdpconv.verification import definition, witnesses
-from sdpconv.writers.loaders import load
-from sdpconv.writers.map_reading import Map, find_map
+from sdpconv.writers.loading import load
+from sdpconv.writers.map_file import Map, find_map
 
 Solver: TypeAlias = Callable[[ConicProgram], Solution | None]
 """None if the file is too large. It is passed in, because solving uses the builder that is being checked."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from sdpconv.errors import InputError, printable
-from sdpconv.model.conic import ConicProgram
+from sdpconv.model.conic import ConicProgram, Form
 from sdpconv.runtime.compression import COMPRESSIONS, format_suffix, split_compression
 from sdpconv.writers import cbf, jtask, mosek_api, sdpa
 
@@ -13,17 +13,26 @@ from sdpconv.writers import cbf, jtask, mosek_api, sdpa
 @dataclass(frozen=True)
 class Format:
     encode: Callable[[ConicProgram], Iterator[bytes]]
+    load: Callable[[bytes, Form, int], ConicProgram]
+    """From the content, and its stamp's form and sign. Raises ValueError at anything that `encode` would not write."""
+    starts: tuple[bytes, ...]
+    """How a file may begin, for when its name does not tell the format."""
     sign: Callable[[ConicProgram], int] = lambda program: 1
     """The bound is this times the file's optimal value."""
     needs_mosek: bool = False
 
 
+def _through_mosek(suffix: str, *starts: bytes) -> Format:
+    encode, load = partial(mosek_api.encode, suffix=suffix), partial(mosek_api.load, suffix=suffix)
+    return Format(encode, load, starts, needs_mosek=True)
+
+
 FORMATS = {
-    "dat-s": Format(sdpa.encode, sdpa.sign),
-    "cbf": Format(cbf.encode),
-    "jtask": Format(jtask.encode),
-    "task": Format(partial(mosek_api.encode, suffix="task"), needs_mosek=True),
-    "ptf": Format(partial(mosek_api.encode, suffix="ptf"), needs_mosek=True),
+    "dat-s": Format(sdpa.encode, sdpa.load, (b"* sdpconv",), sdpa.sign),
+    "cbf": Format(cbf.encode, cbf.load, (b"# sdpconv",)),
+    "jtask": Format(jtask.encode, jtask.load, (b"{",)),
+    "task": _through_mosek("task"),
+    "ptf": _through_mosek("ptf", b"Task "),
 }
 
 

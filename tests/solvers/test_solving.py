@@ -212,5 +212,5 @@ def test_a_program_that_cannot_fit_is_refused():
 
 
 def test_importing_the_package_loads_no_solver():
-    code = "import sys, sdpconv.solvers; print([m for m in ('cvxopt', 'sdpconv.writers.loaders') if m in sys.modules])"
+    code = "import sys, sdpconv.solvers; print([m for m in ('cvxopt', 'sdpconv.writers.loading') if m in sys.modules])"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"

@@ -6,6 +6,7 @@ import lzma
 import os
 import re
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -103,7 +104,7 @@ def test_a_failed_write_keeps_the_earlier_files_and_leaves_nothing(sdp, fault, r
         yield b"VER\n"
         raise fault
 
-    monkeypatch.setitem(formats.FORMATS, "cbf", formats.Format(broken))
+    monkeypatch.setitem(formats.FORMATS, "cbf", replace(formats.FORMATS["cbf"], encode=broken))
     with pytest.raises(raised):
         write(sdp, tmp_path / "out.cbf")
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before

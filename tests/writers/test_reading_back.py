@@ -7,7 +7,7 @@ from pytest import approx
 
 from sdpconv import InputError, Problem
 from sdpconv.solvers import solve
-from sdpconv.writers.loaders import load
+from sdpconv.writers.loading import load
 from tests.solvers import bank
 from tests.support import FIXTURES
 

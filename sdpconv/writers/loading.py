@@ -1,31 +1,20 @@
-"""From a file that sdpconv wrote back to its conic program, one module a format. Other files are refused."""
+"""From a file that sdpconv wrote back to its conic program. Other files are refused."""
 
 import hashlib
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from sdpconv.errors import InputError, SdpconvError, check_choice
-from sdpconv.model.conic import ConicProgram, Form
+from sdpconv.model.conic import ConicProgram
 from sdpconv.numerics.arrays import row_lengths
 from sdpconv.runtime.compression import split_compression
 from sdpconv.runtime.opening import label
+from sdpconv.writers.entries import content_of, expect
 from sdpconv.writers.formats import FORMATS, format_of_name
-from sdpconv.writers.loaders import cbf, jtask, mosek_api, sdpa
-from sdpconv.writers.loaders.entries import content_of, expect
 from sdpconv.writers.stamp import Stamp
 
-_LOADERS: dict[str, Callable[[bytes, Form, int], ConicProgram]] = {
-    "dat-s": sdpa.load,
-    "cbf": cbf.load,
-    "jtask": jtask.load,
-    "task": partial(mosek_api.load, suffix="task"),
-    "ptf": partial(mosek_api.load, suffix="ptf"),
-}
-_STARTS = {"dat-s": b"* sdpconv", "cbf": b"# sdpconv", "jtask": b"{", "ptf": b"Task "}
 _STAMP_WITHIN = 4096
 
 
@@ -43,7 +32,7 @@ def load(path: str, format_name: str | None = None, limit: int = sys.maxsize) ->
         raise InputError.at(file, None, cause, "Name a file that 'sdpconv IN -o OUT' wrote.")
     format_name = _format(path, format_name, content)
     try:
-        program = _LOADERS[format_name](content, stamp.form, stamp.sign)
+        program = FORMATS[format_name].load(content, stamp.form, stamp.sign)
         expect(FORMATS[format_name].sign(program) == stamp.sign, "its sign is wrong")
         _check_layout(program)
         expect(stamp.entries in (None, Stamp.counting(program, stamp.sign).entries), "entries are missing or added")
@@ -57,10 +46,10 @@ def load(path: str, format_name: str | None = None, limit: int = sys.maxsize) ->
 
 def _format(path: str, requested: str | None, content: bytes) -> str:
     name = split_compression(requested.lower())[0] if requested else format_of_name(path)
-    name = name or next((name for name, start in _STARTS.items() if content.startswith(start)), None)
+    name = name or next((name for name, format in FORMATS.items() if content.startswith(format.starts)), None)
     if name is None:
-        raise InputError.at(label(path), None, "cannot tell its format", f"Give --from, one of {', '.join(_LOADERS)}.")
-    check_choice("format", name, _LOADERS)
+        raise InputError.at(label(path), None, "cannot tell its format", f"Give --from, one of {', '.join(FORMATS)}.")
+    check_choice("format", name, FORMATS)
     return name
 
 

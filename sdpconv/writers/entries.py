@@ -1,4 +1,4 @@
-"""What the loaders share. Each raises ValueError, with the cause, at anything that the writers would not write."""
+"""What the formats share in reading back. Each raises ValueError, with the cause, at what we would not write."""
 
 import io
 import sys
