@@ -5,6 +5,7 @@ import os
 import re
 from importlib import import_module
 from pathlib import PurePath
+from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -21,13 +22,19 @@ __all__ = ["FORMATS", "MAX_INPUT_BYTES", "MAX_VARIABLES", "format_of_name", "rea
 MAX_VARIABLES = 10**7
 """The default limit on the number of variables."""
 
+
+class Format(NamedTuple):
+    module: str  # in this package, with parse(document) -> Draft; imported only when a file needs it
+    suffix: str
+    beginning: str  # a pattern for how such a file begins
+
+
 FORMATS = {
-    "mps": r"(?>(?:\s*+\*.*)*)\s*+(?:name|rows|objsense|objname)\s",
-    "lp": r"(?>(?:\s*+\\.*)*)\s*+(?:m(?:in|ax)(?:imi[sz]e|imum)?[\s:\\]|subject\s+to\b|/[*/])",
-    "cnf": r"(?>(?:\s*+c.*)*)\s*+p[ \t]+cnf\s",
-    "wcnf": r"(?>(?:\s*+c.*)*)\s*+(?:p[ \t]+wcnf\s|(?:\d[\s\S]*?\n[ \t]*+)?h[ \t]+-?\d)",
+    "mps": Format("mps", "mps", r"(?>(?:\s*+\*.*)*)\s*+(?:name|rows|objsense|objname)\s"),
+    "lp": Format("lp", "lp", r"(?>(?:\s*+\\.*)*)\s*+(?:m(?:in|ax)(?:imi[sz]e|imum)?[\s:\\]|subject\s+to\b|/[*/])"),
+    "cnf": Format("dimacs.cnf", "cnf", r"(?>(?:\s*+c.*)*)\s*+p[ \t]+cnf\s"),
+    "wcnf": Format("dimacs.wcnf", "wcnf", r"(?>(?:\s*+c.*)*)\s*+(?:p[ \t]+wcnf\s|(?:\d[\s\S]*?\n[ \t]*+)?h[ \t]+-?\d)"),
 }
-"""Each format's name, which is also its suffix and its module, with a pattern for how such a file begins."""
 
 
 def read(
@@ -45,7 +52,10 @@ def read(
     is `weights` (a file or an array), or drawn with the seed `random_weights`, or else all ones.
     Raises InputError for a bad file or argument, and LimitError past either limit.
     """
-    _check_arguments(format, weights, random_weights)
+    if format is not None and format not in FORMATS:
+        raise InputError(f"the input format must be one of {', '.join(FORMATS)}, not '{printable(str(format))}'")
+    if weights is not None and random_weights is not None:
+        raise InputError("give --weights or --random-weights, not both")
     text, sha256 = _load(path, max_input_bytes)
     document = Document(label(path), text, max_variables)
     del text
@@ -53,7 +63,7 @@ def read(
     if format != "cnf" and (weights is not None or random_weights is not None):
         cause = f"weights are for CNF formulas, and this {format.upper()} file has its own objective"
         raise InputError.at(document.file, None, cause, "Leave out --weights and --random-weights.")
-    draft: Draft = import_module(f"{__name__}.{'dimacs.' * format.endswith('cnf')}{format}").parse(document)
+    draft: Draft = import_module(f"{__name__}.{FORMATS[format].module}").parse(document)
     document.text = ""  # no message quotes it from here on, and it is often larger than the problem
     weights_sha256 = None
     if format == "cnf":
@@ -64,15 +74,7 @@ def read(
 
 def format_of_name(name: str) -> str | None:
     """The format that a file name's suffix says, compression and letter case aside."""
-    suffix = format_suffix(name)
-    return suffix if suffix in FORMATS else None
-
-
-def _check_arguments(format: str | None, weights: object, random_weights: int | None) -> None:
-    if format is not None and format not in FORMATS:
-        raise InputError(f"the input format must be one of {', '.join(FORMATS)}, not '{printable(str(format))}'")
-    if weights is not None and random_weights is not None:
-        raise InputError("give --weights or --random-weights, not both")
+    return next((format for format, row in FORMATS.items() if row.suffix == format_suffix(name)), None)
 
 
 def _load(path: str | os.PathLike[str], limit: int) -> tuple[str, str]:
@@ -82,17 +84,12 @@ def _load(path: str | os.PathLike[str], limit: int) -> tuple[str, str]:
 
 def _choose_format(document: Document) -> str:
     named = format_of_name(document.file)
-    if named and _begins_as(named, document):
-        return named
-    seen = next((format for format in FORMATS if _begins_as(format, document)), None)
-    if named and seen and (named, seen) != ("cnf", "wcnf"):  # MaxSAT collections often name WCNF files .cnf
+    likeliest_first = sorted(FORMATS, key=lambda format: format != named)
+    seen = next((name for name in likeliest_first if re.match(FORMATS[name].beginning, document.text, re.I)), None)
+    if named and seen and seen != named and (named, seen) != ("cnf", "wcnf"):  # WCNF files are often named .cnf
         cause = f"the name says {named.upper()}, but the content is {seen.upper()}"
         raise InputError.at(document.file, None, cause, f"Rename the file, or pass --from {seen}.")
     if format := seen or named:
         return format
     cause = "neither the name nor the content shows the format"
     raise InputError.at(document.file, None, cause, f"Pass --from with one of {', '.join(FORMATS)}.")
-
-
-def _begins_as(format: str, document: Document) -> bool:
-    return bool(re.match(FORMATS[format], document.text, re.IGNORECASE))
