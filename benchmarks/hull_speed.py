@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from statistics import median
 
 from benchmarks.baseline import as_read, facial_range
-from benchmarks.common import best_time, geometric_mean, print_table
+from benchmarks.common import best_time, print_table
 from benchmarks.instances import Instance, folder_parser, instances
 from sdpconv import InfeasibleError, Problem, find_face
 from sdpconv.numerics.highs import minimise
@@ -49,7 +49,7 @@ def against_baseline(title: str, sample: list[Timed], cap: float = float("inf"))
             [timed.instance.name, timed.instance.problem.variables, timed.seconds, seconds, seconds / timed.seconds]
         )
     if rows:
-        rows.append(["geometric mean", "", "", "", geometric_mean(row[-1] for row in rows)])
+        rows.append(["median", "", "", "", median(row[-1] for row in rows)])
         print_table(title, ["instance", "variables", "seconds", "baseline", "times faster"], rows)
 
 

@@ -50,6 +50,12 @@ def listed(folder: Path) -> dict[Path, dict[str, str]]:
     return {path: {} for path in sorted(folder.rglob("*")) if format_of_name(path.name)}
 
 
+def find(folder: Path, names: list[str]) -> list[Path]:
+    """The files of those named instances that the folder has."""
+    paths = {path.name.partition(".")[0]: path for path in listed(folder)}
+    return [paths[name] for name in names if name in paths]
+
+
 def instances(folder: Path) -> Iterator[Instance]:
     """Those that belong in the paper's tables."""
     for path, reference in listed(folder).items():

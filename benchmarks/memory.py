@@ -1,6 +1,6 @@
-"""Peak memory and time of whole conversions, against 300 MB plus 64 bytes for each nonzero written.
+"""Peak memory and time of whole conversions, and the memory for each nonzero written.
 
-python -m benchmarks.memory FOLDER
+python -m benchmarks.memory FOLDER [--named NAME ...]
 """
 
 import json
@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.common import print_table, run_measured
-from benchmarks.instances import folder_parser, listed
+from benchmarks.instances import find, folder_parser
 
-HEAVIEST = 3
+HEAVY_FILL = ["eil33-2", "swath", "qap10"]
 
 
 def formula(variables: int, clauses: int) -> Iterator[str]:
@@ -36,7 +36,7 @@ def convert(source: Path, relaxation: str, folder: Path) -> tuple[int, float, fl
 
 
 def row(name: str, nonzeros: int, seconds: float, megabytes: float) -> list[object]:
-    return [name, nonzeros, seconds, megabytes, megabytes / (300 + 64e-6 * nonzeros)]
+    return [name, nonzeros, seconds, megabytes, round(1e6 * megabytes / nonzeros)]
 
 
 def growth_rows(folder: Path) -> Iterator[list[object]]:
@@ -57,10 +57,11 @@ def growth_rows(folder: Path) -> Iterator[list[object]]:
 
 
 def main() -> None:
-    files = listed(folder_parser(__doc__).parse_args().folder)
-    entries = {path: int(row.get("arrow_entries") or 0) for path, row in files.items()}
-    heaviest = sorted((path for path in files if 0 < entries[path] < 1e8), key=entries.__getitem__)[-HEAVIEST:]
-    header = ["problem", "nonzeros", "seconds", "peak MB", "of the allowance", "growth of time, memory"]
+    parser = folder_parser(__doc__)
+    parser.add_argument("--named", nargs="*", default=HEAVY_FILL, help="instances to convert besides the made ones")
+    arguments = parser.parse_args()
+    heaviest = find(arguments.folder, arguments.named)
+    header = ["problem", "nonzeros", "seconds", "peak MB", "bytes a nonzero", "growth of time, memory"]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         real = ([*row(f"{path.name.partition('.')[0]}, shor", *convert(path, "shor", folder)), ""] for path in heaviest)

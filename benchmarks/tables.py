@@ -19,6 +19,8 @@ from sdpconv.numerics.polyhedron import Polyhedron
 from sdpconv.runtime.deadline import Deadline
 
 METHODS = ("affine", "partial-d", "partial-dd", "sieve", "equalities", "probe")
+FROM_THE_HULL = ("partial-d", "partial-dd")
+"""Computed from the affine hull here, so their times would say nothing about the methods as published."""
 SIZES = (0, 2000, 4000, 6000, 8000, 10_000)
 TIME_LIMIT, POINT_SECONDS = 300, 1
 
@@ -66,14 +68,15 @@ def method_table(rows: list[dict[str, Result]]) -> None:
         ratios = f"{mean(result.ratio for result in results):.4f}", f"{median(reduced):.4f}" if reduced else "-"
         slowdown = median(row[method].seconds / row["affine"].seconds for row in rows)
         incomplete = sum(not result.complete for result in results)
-        return [method, f"{len(reduced)} ({len(reduced) / len(rows):.1%})", *ratios, incomplete, slowdown]
+        share = f"{len(reduced)} ({len(reduced) / len(rows):.1%})"
+        return [method, share, *ratios, incomplete, "-" if method in FROM_THE_HULL else slowdown]
 
     header = ["method", "reduced", "mean ratio", "median ratio of the reduced", "incomplete", "median time / affine's"]
     print_table(f"Reductions on {len(rows)} mixed-binary instances", header, map(line, METHODS))
 
 
 def time_table(rows: list[dict[str, Result]]) -> None:
-    methods, lines = ("affine", "partial-d", "partial-dd", "probe"), []
+    methods, lines = ("affine", "probe"), []
     for low, high in pairwise(SIZES):
         if group := [row for row in rows if low < row["affine"].variables <= high]:
             times = [[row[method].seconds for row in group] for method in methods]

@@ -1,6 +1,6 @@
 """The speed of writing CBF against MOSEK's API, and the size of Shor files that fill in heavily.
 
-python -m benchmarks.writing FOLDER
+python -m benchmarks.writing FOLDER [--named NAME ...]
 """
 
 import tempfile
@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import best_time, geometric_mean, print_table
-from benchmarks.instances import folder_parser, listed
+from benchmarks.common import best_time, print_table
+from benchmarks.instances import find, folder_parser
 from sdpconv import Problem, Sdp, find_face, read, relax
 from sdpconv.numerics.rounding import Tracked
 from sdpconv.relaxation.constraints import Factors, shor
@@ -17,7 +17,7 @@ from sdpconv.relaxation.standard_form import standard_form
 from sdpconv.writers import write_program
 from sdpconv.writers.mosek_api import fill_task, import_mosek
 
-HEAVY_FILL = 1e7
+HEAVY_FILL = "air04 air05 disctom eil33-2 neos-3209519-ruhr neos-738098 neos-820879 peg-solitaire-a3 qap10 swath"
 
 
 def samples() -> dict[str, Sdp]:
@@ -47,23 +47,23 @@ def speed_row(name: str, sdp: Sdp, path: Path) -> list[object]:
     return [name, program.nonzeros, ours, theirs, theirs / ours]
 
 
-def fill_row(path: Path, reference: int) -> list[object]:
+def fill_row(path: Path) -> list[object]:
     problem = read(path)
     face = find_face(problem)
     blocks = shor(Factors(problem, Tracked(face.V, face.terms)))
     entries = sum(block.size() for block in blocks.equalities + blocks.inequalities)
-    return [path.name.partition(".")[0], reference, entries, entries / reference]
+    return [path.name.partition(".")[0], entries]
 
 
 def main() -> None:
-    files = listed(folder_parser(__doc__).parse_args().folder)
+    parser = folder_parser(__doc__)
+    parser.add_argument("--named", nargs="*", default=HEAVY_FILL.split(), help="instances whose entries to count")
+    arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         rows = (speed_row(name, sdp, Path(folder, "out.cbf")) for name, sdp in samples().items())
         print_table("Writing CBF", ["shape", "nonzeros", "seconds", "MOSEK's API", "times faster"], rows)
-    references = {path: int(row.get("arrow_entries") or 0) for path, row in files.items()}
-    if fills := [fill_row(path, entries) for path, entries in references.items() if entries > HEAVY_FILL]:
-        fills.append(["geometric mean", "", "", geometric_mean(row[-1] for row in fills)])
-        print_table("Shor entries before presolve", ["instance", "arrow_entries", "all our entries", "ratio"], fills)
+    if paths := find(arguments.folder, arguments.named):
+        print_table("Shor entries before presolve", ["instance", "entries"], map(fill_row, paths))
 
 
 if __name__ == "__main__":
