@@ -5,10 +5,12 @@ import pty
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 
-import numpy as np
 import pytest
 
+import sdpconv
+from tests.batch.helpers import endless_lp
 from tests.support import FIXTURES
 
 COMMAND = [sys.executable, "-m", "sdpconv"]
@@ -40,26 +42,43 @@ def test_info_imports_nothing_heavy():
     assert not imported & {"cvxopt", "rich", "mosek", "matplotlib", "scipy.linalg", "loky", "distributed"}
 
 
-def test_a_long_solve_shows_a_bar_and_stops_at_ctrl_c(tmp_path):
-    # A market split problem: tiny, and hours of work for a MIP solver.
-    A = np.random.default_rng(0).integers(0, 100, (7, 60))
-    rows = "".join(" + ".join(f"{a} x{j}" for j, a in enumerate(row)) + f" = {row.sum() // 2}\n" for row in A)
-    (tmp_path / "in.lp").write_text(f"min\n x0\nst\n{rows}bin\n{' '.join(f'x{j}' for j in range(60))}\nend\n")
+def interrupted_at(words, arguments, folder):
+    """Runs a command on a terminal, and presses Ctrl-C once it shows these words."""
     screen, terminal = pty.openpty()
     with subprocess.Popen(
-        [*COMMAND, "in.lp", "-o", "out.cbf", "--fr", "exact"],
-        cwd=tmp_path,
+        [*COMMAND, *arguments],
+        cwd=folder,
         stderr=terminal,
-        env=os.environ | {"TERM": "xterm"},
+        env=os.environ | {"TERM": "xterm", "TMPDIR": str(folder)},
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as process:
         os.close(terminal)
         shown = b""
-        while b"solving MIPs" not in shown:
+        while words not in shown:
             shown += os.read(screen, 4096)
         process.send_signal(signal.SIGINT)
-        while b"interrupted" not in shown:
-            shown += os.read(screen, 4096)
+        with suppress(OSError):  # how Linux says that the other end has closed
+            while piece := os.read(screen, 4096):
+                shown += piece
     os.close(screen)
-    assert process.returncode == 130 and b"Traceback" not in shown
+    assert process.returncode == 130 and b"interrupted" in shown and b"Traceback" not in shown
+
+
+def test_a_long_reduction_shows_a_bar_and_stops_at_ctrl_c(tmp_path):
+    (tmp_path / "in.lp").write_text(endless_lp())
+    interrupted_at(b"solving MIPs", ["in.lp", "-o", "out.cbf", "--fr", "exact"], tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["in.lp"]
+
+
+@pytest.fixture
+def slow_file(tmp_path):
+    """Its 2,600 or so rows take an interior-point solver seconds for each step."""
+    (tmp_path / "in.cnf").write_text("p cnf 72 1\n1 2 3 0\n")
+    sdpconv.convert(tmp_path / "in.cnf", tmp_path / "slow.dat-s", relax="dnn")
+    return tmp_path / "slow.dat-s"
+
+
+def test_a_long_solve_shows_a_bar_and_stops_at_ctrl_c(slow_file, tmp_path):
+    before = set(tmp_path.iterdir())
+    interrupted_at(b"solving", ["solve", slow_file, "--solver", "cvxopt"], tmp_path)
+    assert set(tmp_path.iterdir()) == before
