@@ -1,4 +1,7 @@
-"""Many inputs into one archive that describes itself, and that a later run can resume."""
+"""Many inputs into one archive that describes itself, and that a later run can resume.
+
+A job is the conversion of one input. A worker is a process that runs jobs, and a pool shares jobs among workers.
+"""
 
 from collections.abc import Callable, Collection, Sequence
 from contextlib import closing
@@ -16,16 +19,16 @@ from sdpconv.runtime import progress
 def run_batch(
     inputs: Sequence[Input], folder: str, request: Request, pool: Pool, on_entry: Callable[[Entry, bool], None]
 ) -> Tally:
-    """Bring the archive in `folder` up to date, and close the pool. `on_entry` is also told if the entry is old."""
+    """Update the archive in `folder`, then close the pool. Calls `on_entry(entry, resumed)` for each input."""
     names = dict.fromkeys(item.name for item in inputs)
-    tally = Tally()
     with closing(pool):
         if request.formats:
             check_output_names(names, OWN_FILES)
         with open_archive(folder) as archive, closing(pool):  # workers stop before their staging folder goes
             _check_fit(archive, names, request)
             archive.forget_deleted(spared=names)
-            _count_carried(archive, names, request, tally)
+            carried = [request.matches(entry) for entry in archive.manifest if entry.input not in names]
+            tally = Tally(carried=len(carried), carried_unlike=carried.count(False))
             _report(tally, len(inputs))
             for job, result in pool.run(_job(item, request, archive) for item in inputs):
                 entry = result.entry if result.resumed else archive.commit(job, result)
@@ -38,7 +41,7 @@ def run_batch(
 
 
 def _check_fit(archive: Archive, names: Collection[str], request: Request) -> None:
-    """Refuse a run that would cost the archive files which it does not replace."""
+    """Refuse to screen inputs that have SDP files here, and to write over the files of an input not in this run."""
     holders = (entry.input for entry in archive.manifest if archive.held(entry))
     if not request.formats:
         if name := next((name for name in holders if name in names), None):
@@ -62,15 +65,6 @@ def _job(item: Input, request: Request, archive: Archive) -> Job:
         archive=archive.folder,
         staging=archive.staging,
     )
-
-
-def _count_carried(archive: Archive, names: Collection[str], request: Request, tally: Tally) -> None:
-    for entry in archive.manifest:
-        if entry.input not in names:
-            tally.carried += 1
-            tally.carried_unlike += (
-                entry.options != request.recorded_options or entry.sdpconv_version != request.version
-            )
 
 
 def _report(tally: Tally, total: int) -> None:

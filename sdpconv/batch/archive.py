@@ -3,7 +3,7 @@
 import hashlib
 import os
 import shutil
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
@@ -41,7 +41,7 @@ class Archive:
         ]
 
     def commit(self, job: Job, result: Result) -> Entry:
-        """Put a job's files and entry in the place of the input's old ones."""
+        """Move a finished job's files into the archive and record its entry, replacing what its input had there."""
         self._unseal()
         try:
             self._publish(result)
@@ -52,7 +52,7 @@ class Archive:
         return result.entry
 
     def forget_deleted(self, spared: Collection[str]) -> None:
-        """Drop deleted outputs, and entries with none left, before another input's files can take their names."""
+        """Unlist the outputs that the user has deleted, and entries left with none, but for the inputs in `spared`."""
 
         def remaining() -> Iterator[Entry]:
             for entry in self.manifest:
@@ -66,7 +66,7 @@ class Archive:
             self.manifest.rewrite(remaining())
 
     def seal(self) -> None:
-        """Put the manifest in order, with one line for each input, and write the listings."""
+        """Sort the manifest, with one line for each input, and write the CSV and the checksums."""
         self.manifest.rewrite(self.manifest)
         with staged(self.folder / CSV, self.folder / CHECKSUMS) as (table, checksums):
             table.write(listings.CSV_HEADER)
@@ -79,7 +79,7 @@ class Archive:
             checksums.write(listings.checksum_lines(hashes))
 
     def _unseal(self) -> None:
-        """The listings go before the first change, so that a run which is cut short leaves none that are stale."""
+        """Delete the CSV and the checksums before the first change, so that a run cut short leaves no stale ones."""
         if not self._unsealed:
             self._remove([CHECKSUMS, CSV])
             self._unsealed = True
@@ -113,7 +113,11 @@ def open_archive(path: str) -> Iterator[Archive]:
     with ExitStack() as stack:
         with output_errors(path):
             _create(folder, path)
-            stack.callback(_lock(folder, path))
+            try:
+                stack.enter_context(FileLock(folder / _LOCK, blocking=False))  # the system unlocks it if we die
+            except Timeout:
+                cause = f"another sdpconv batch is writing to {printable(path)}"
+                raise OutputError(f"{cause}.\n  Wait for it to end, or choose another folder.") from None
             manifest = stack.enter_context(closing(Manifest(folder / MANIFEST)))
             _sweep(folder)
             stack.callback(shutil.rmtree, staging, ignore_errors=True)
@@ -129,17 +133,6 @@ def _create(folder: Path, label: str) -> None:
         if (folder / name).exists() and not (folder / MANIFEST).exists():
             cause = f"it has a {name} but no {MANIFEST}, so it is not an archive"
             raise InputError.at(label, None, cause, "Delete that file, or choose another folder.")
-
-
-def _lock(folder: Path, label: str) -> Callable[[], None]:
-    """Returns the function that unlocks. The system also does so when this process dies."""
-    lock = FileLock(folder / _LOCK)
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        cause = f"another sdpconv batch is writing to {printable(label)}"
-        raise OutputError(f"{cause}.\n  Wait for it to end, or choose another folder.") from None
-    return lock.release
 
 
 def _sweep(folder: Path) -> None:

@@ -43,7 +43,7 @@ class ClusterPool:
 
     def _submit(self, job: Job) -> Future[Result]:
         try:
-            future: Future[Result] = self._executor.submit(convert_instance, job)
+            future: Future[Result] = self._executor.submit(run_on_cluster, job)
         except Exception as error:
             raise self._lost(error) from None
         return future
@@ -68,8 +68,8 @@ class ClusterPool:
         return SdpconvError(f"{verb} the Dask scheduler at {self._address}: {printable(str(cause), 300)}\n  {remedy}")
 
 
-def convert_instance(job: Job) -> Result:
-    """The Dask task."""
+def run_on_cluster(job: Job) -> Result:
+    """The Dask task: run the job in this Dask thread's own worker."""
     _check_host(job)
     multiprocessing.current_process().daemon = False  # Dask's workers are daemons, which may have no children
     worker: Worker | None = getattr(_this_thread, "worker", None)
@@ -81,7 +81,7 @@ def convert_instance(job: Job) -> Result:
 
 
 def _check_host(job: Job) -> None:
-    """For every job, because workers can join at any time."""
+    """Refuse a machine with another sdpconv or without the folders. Machines can join at any time."""
     if job.request.version != __version__:
         cause = f"a Dask worker has sdpconv {__version__}, and this is {job.request.version}"
         raise SdpconvError(f"{cause}.\n  Install the same version everywhere.")

@@ -1,4 +1,4 @@
-"""What runs inside a worker process."""
+"""What runs inside a worker."""
 
 import os
 import threading
@@ -17,8 +17,8 @@ from sdpconv.writers.map_file import map_path
 _WATCH_SECONDS = 0.2
 
 
-def begin(parent: int, staging: Path) -> int:
-    """Tie this process's life to its parent's and to the run's, and return its id."""
+def start_worker(parent: int, staging: Path) -> int:
+    """Arrange that this process exits once its parent or the run's staging folder is gone. Returns its id."""
 
     def watch() -> None:
         while os.getppid() == parent and os.path.isdir(staging):  # noqa: PTH112 - unlike Path.is_dir, it never raises
@@ -29,8 +29,8 @@ def begin(parent: int, staging: Path) -> int:
     return os.getpid()
 
 
-def work(job: Job, sha256: str, folder: Path) -> tuple[Result, bool]:
-    """Screen the input, or convert it into `folder`. Also tells whether this process is fit for another job."""
+def run_job(job: Job, sha256: str, folder: Path) -> tuple[Result, bool]:
+    """Screen the input, or convert it into `folder`. Also tells whether the worker may take another job."""
     run = Run(str(job.source.path), job.request.options)
     outputs, exit_code = [], 0
     try:

@@ -1,9 +1,9 @@
 """One line of the manifest: an input, what was asked of it, and what came out."""
 
 import hashlib
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from math import isfinite
 from pathlib import Path
 from typing import Any
 
@@ -48,12 +48,11 @@ class Entry(Report):
 
     def with_outputs(self, outputs: list[Output]) -> "Entry":
         """As in convert's report, `output`, `map` and `sign` are the first output's."""
-        if not outputs:
-            return replace(self, outputs=[], output=None, map=None, sign=None)
-        return replace(self, outputs=outputs, output=outputs[0].output, map=outputs[0].map, sign=outputs[0].sign)
+        first: Any = {key: getattr(outputs[0], key) if outputs else None for key in ("output", "map", "sign")}
+        return replace(self, outputs=outputs, **first)
 
     def to_json(self) -> dict[str, object]:
-        checks = [{**vars(check), "residual": _finite(check.residual)} for check in self.checks]
+        checks = [vars(check) | ({} if isfinite(check.residual or 0) else {"residual": None}) for check in self.checks]
         head = {"format_version": MANIFEST_FORMAT_VERSION, "input": self.input}
         return {**head, **vars(self), "checks": checks, "outputs": [vars(output) for output in self.outputs]}
 
@@ -87,7 +86,3 @@ def written_sha256(path: Path) -> str:
 
 def _built(kind: Any, fields: dict[str, Any]) -> Any:
     return kind(**{key: fields[key] for key in kind.__dataclass_fields__ if key in fields})
-
-
-def _finite(number: float | None) -> float | None:
-    return number if number is not None and math.isfinite(number) else None

@@ -1,4 +1,4 @@
-"""One input's work, as data that can be sent to any process that sees the same files."""
+"""A job, the conversion of one input, as data that can be sent to any process that sees the same files."""
 
 import os
 from dataclasses import dataclass
@@ -36,6 +36,10 @@ class Request:
         chosen = {name: getattr(self.options, name) for name in names}
         return {"screen": not self.formats, **chosen, "weights_sha256": self.weights_sha256}
 
+    def matches(self, entry: Entry) -> bool:
+        """Whether the entry was made with these options, by this version."""
+        return (entry.options, entry.sdpconv_version) == (self.recorded_options, self.version)
+
 
 @dataclass(frozen=True)
 class Result:
@@ -60,12 +64,9 @@ class Job:
         return f"{stem(self.source.name)}.{format}"
 
     def resumable(self, sha256: str | None) -> Entry | None:
-        """The previous entry, if this job would only make it again from an input of that hash."""
-        entry, request = self.previous, self.request
-        if entry is None or entry.status == "failed":
-            return None
-        made_from = entry.input_sha256, entry.options, entry.sdpconv_version
-        if made_from != (sha256, request.recorded_options, request.version):
+        """The previous entry, if it is up to date for an input with this hash and its files are intact."""
+        entry = self.previous
+        if entry is None or entry.status == "failed" or entry.input_sha256 != sha256 or not self.request.matches(entry):
             return None
         if entry.status == "ok" and not set(self.formats) <= {output.format for output in entry.outputs}:
             return None
@@ -83,7 +84,7 @@ class Job:
         return Entry(**fields, input_sha256=sha256, options=self.request.recorded_options, exit_code=exit_code)
 
     def failure(self, error: SdpconvError, sha256: str | None) -> Result:
-        """For a job that left no report of its own."""
+        """The result of a job that ended with no report, as when its worker was killed."""
         options = self.request.options
         relax = options.relax if self.formats else None
         report = Report(status="failed", reason=str(error), fr=options.fr, relax=relax)

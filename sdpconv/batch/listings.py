@@ -1,6 +1,9 @@
 """The archive's two other views of its manifest: a CSV for spreadsheets, and SHA256SUMS."""
 
+import csv
+import io
 import os
+from collections import UserString
 from collections.abc import Iterable
 
 from sdpconv.batch.entry import Entry
@@ -27,7 +30,9 @@ def csv_line(entry: Entry) -> bytes:
         "reason": " ".join((entry.reason or "").split()),
         "warnings": " | ".join(entry.warnings),
     }
-    return f"{','.join(_cell(fields.get(column)) for column in _COLUMNS)}\r\n".encode()
+    line = io.StringIO()
+    csv.writer(line, quoting=csv.QUOTE_NONNUMERIC).writerow(_cell(fields.get(column)) for column in _COLUMNS)
+    return line.getvalue().encode()
 
 
 def checksum_lines(files: Iterable[tuple[str, str]]) -> bytes:
@@ -39,12 +44,9 @@ def checksum_lines(files: Iterable[tuple[str, str]]) -> bytes:
     return os.fsencode("".join(lines))
 
 
-def _cell(value: object) -> str:
-    if value is None or value == "":
-        return ""
-    if not isinstance(value, str):
-        return str(value).lower()
+def _cell(value: object) -> str | UserString:
+    """Only text is to be quoted, so the rest goes as a UserString, which `csv` takes for a number."""
+    if not (value and isinstance(value, str)):
+        return UserString("" if value is None else str(value).lower())
     text = printable(value)
-    if text.lstrip().startswith(("=", "+", "-", "@")):  # a spreadsheet would run it as a formula
-        text = f"'{text}"
-    return '"' + text.replace('"', '""') + '"'
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text  # or a spreadsheet would run it

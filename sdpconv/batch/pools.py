@@ -21,7 +21,7 @@ class Pool(Protocol):
 
 
 class LocalPool:
-    """Threads that each watch over one worker process."""
+    """Runs `size` jobs at once, each in a worker that a thread of this process watches over."""
 
     def __init__(self, size: int) -> None:
         self._size = size
@@ -53,15 +53,11 @@ def completed(
     running: dict[Future[Result], Job] = {}
     finished: SimpleQueue[Future[Result]] = SimpleQueue()
 
-    def next_finished() -> Future[Result]:
-        while True:
-            with suppress(Empty):
-                return finished.get(timeout=LONGEST_WAIT)
-
     def drain(until: int) -> Iterator[tuple[Job, Future[Result]]]:
         while len(running) > until or not finished.empty():
-            future = next_finished()
-            yield running.pop(future), future
+            with suppress(Empty):
+                future = finished.get(timeout=LONGEST_WAIT)
+                yield running.pop(future), future
 
     for job in jobs:
         future = submit(job)

@@ -1,4 +1,7 @@
-"""A worker process, held to the limits from outside. Each has a pool to itself, so its death costs one job."""
+"""A worker, held to a job's time and memory limits from outside. Its death costs that job alone.
+
+Unlike a solver's child in `runtime.processes`, it serves many jobs: starting Python takes longer than most of them.
+"""
 
 import os
 import shutil
@@ -15,7 +18,7 @@ from typing import TypeVar
 import psutil
 from loky import ProcessPoolExecutor
 
-from sdpconv.batch.conversion import begin, work
+from sdpconv.batch.conversion import run_job, start_worker
 from sdpconv.batch.entry import sha256_of
 from sdpconv.batch.job import Job, Result
 from sdpconv.errors import InputError, LimitError, SdpconvError
@@ -36,7 +39,7 @@ class Worker:
     def __init__(self, staging: Path, cancelled: threading.Event | None = None) -> None:
         self.staging = staging
         self._cancelled = cancelled
-        self._pool: ProcessPoolExecutor | None = None
+        self._executor: ProcessPoolExecutor | None = None
         self._process: psutil.Process | None = None
         self._idle_bytes = 0
 
@@ -54,16 +57,16 @@ class Worker:
         return result
 
     def stop(self) -> None:
-        if self._pool is not None:
-            self._pool.shutdown(kill_workers=True)
-        self._pool = self._process = None
+        if self._executor is not None:
+            self._executor.shutdown(kill_workers=True)
+        self._executor = self._process = None
 
     def _attempt(self, job: Job, sha256: str | None, folder: Path) -> Result:
         if sha256 is None:
             raise InputError.at(job.source.name, None, "not a readable file", "Check its permissions, or its link.")
         reusable = False
         try:
-            future: Future[tuple[Result, bool]] = self._ready_pool().submit(work, job, sha256, folder)
+            future: Future[tuple[Result, bool]] = self._ready_executor().submit(run_job, job, sha256, folder)
             result, reusable = self._await(future, job.request.timeout, job.request.memory)
         except (BrokenExecutor, psutil.NoSuchProcess):
             raise SdpconvError(
@@ -76,15 +79,15 @@ class Worker:
             raise SdpconvError("the input or the weights changed during the run.\n  Run the batch again.")
         return result
 
-    def _ready_pool(self) -> ProcessPoolExecutor:
+    def _ready_executor(self) -> ProcessPoolExecutor:
         if not self._resident_bytes():  # not started, or killed between jobs, which is no job's fault
             self.stop()
             _shield_children()
-            self._pool = ProcessPoolExecutor(max_workers=1, env=_ENVIRONMENT)
-            started: Future[int] = self._pool.submit(begin, os.getpid(), self.staging)
+            self._executor = ProcessPoolExecutor(max_workers=1, env=_ENVIRONMENT)
+            started: Future[int] = self._executor.submit(start_worker, os.getpid(), self.staging)
             self._process = psutil.Process(self._await(started))
             self._idle_bytes = self._resident_bytes()
-        return self._pool
+        return self._executor
 
     def _await(self, future: Future[T], timeout: float | None = None, memory: int | None = None) -> T:
         start = time.monotonic()

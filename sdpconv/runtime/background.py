@@ -1,4 +1,7 @@
-"""Native calls that hold back Ctrl-C and may overrun a time limit, run where they can be left behind."""
+"""Native calls that hold back Ctrl-C and may overrun a time limit, run in a thread that can be left behind.
+
+A process could be killed, but HiGHS is called thousands of times on a model that it keeps in this one's memory.
+"""
 
 import threading
 import time
@@ -22,7 +25,7 @@ def run_patiently(call: Callable[[], object], seconds: float, cancel: Callable[[
     failures: list[BaseException] = []
     finished = threading.Event()
 
-    def work() -> None:
+    def attempt() -> None:
         try:
             call()
         except BaseException as failure:
@@ -31,7 +34,7 @@ def run_patiently(call: Callable[[], object], seconds: float, cancel: Callable[[
             finished.set()
 
     # Not a daemon: native code that is still running when the interpreter shuts down aborts the process.
-    thread = threading.Thread(target=work, name=_THREAD_NAME)
+    thread = threading.Thread(target=attempt, name=_THREAD_NAME)
     thread.start()
     try:
         if not any(map(finished.wait, short_waits(seconds))):
@@ -46,5 +49,5 @@ def run_patiently(call: Callable[[], object], seconds: float, cancel: Callable[[
 
 
 def any_abandoned() -> bool:
-    """Such a call still takes a core, and would hold up the interpreter's shutdown."""
+    """Whether an abandoned call still runs. It takes a core, and would hold up the interpreter's shutdown."""
     return any(thread.name == _THREAD_NAME for thread in threading.enumerate())

@@ -1,4 +1,4 @@
-"""Solvers in processes of their own, so that a time limit or Ctrl-C stops them at once and a crash stops only them."""
+"""A process for each solve: unlike a thread, it can be killed at a time limit or Ctrl-C, and it crashes alone."""
 
 import os
 import pickle

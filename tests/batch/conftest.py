@@ -13,7 +13,7 @@ from tests.batch.helpers import EASY_LP, formula, write
 def no_processes(monkeypatch):
     """Jobs run in a thread, which spares the start of a process, and lets a test patch what they call."""
     with ThreadPoolExecutor(1) as thread:
-        monkeypatch.setattr(Worker, "_ready_pool", lambda self: thread)
+        monkeypatch.setattr(Worker, "_ready_executor", lambda self: thread)
         yield
 
 

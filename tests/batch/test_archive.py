@@ -143,6 +143,11 @@ def test_odd_names_survive_every_listing(batch, tmp_path, out):
     assert (checked.returncode, checked.stdout.count(b": OK\n")) == (0, 2 * len(names) + 2)
 
 
+def test_the_csv_quotes_text_and_nothing_else(batch, models, out):
+    batch(models / "a.cnf", "--screen")
+    assert b'\r\n1,"a.cnf","ok",0,4,4,3,"min","none",true,5,5,false,,,' in (out / "manifest.csv").read_bytes()
+
+
 def test_folders_give_only_their_visible_problems(batch, models):
     write(models, {"README.txt": "", "._a.cnf": "", ".git/x.cnf": ""})
     write(models.parent / "elsewhere", {"e.lp": EASY_LP})
