@@ -38,6 +38,12 @@ def entry_rows(matrix: Sparse) -> Indices:
     return np.repeat(np.arange(matrix.shape[0]), row_lengths(matrix))
 
 
+def row_entries(matrix: Sparse | sp.csc_array, rows: Indices) -> tuple[Indices, Indices]:
+    """The positions of these rows' stored entries, and how many each row has."""
+    lengths = matrix.indptr[rows + 1] - matrix.indptr[rows]
+    return ranges(matrix.indptr[rows], lengths), lengths
+
+
 def reduce_rows(operation: np.ufunc, values: NDArray[Any], indptr: Indices, empty: float = 0) -> NDArray[Any]:
     """One reduction of `values` for each CSR row; `empty` stands for rows with no entries."""
     filled = indptr[1:] > indptr[:-1]

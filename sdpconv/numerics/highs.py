@@ -31,6 +31,9 @@ class Outcome:
     reason: str
 
 
+_OUT_OF_TIME = Outcome("stopped", None, -np.inf, OUT_OF_TIME)
+
+
 def minimise(
     polyhedron: Polyhedron,
     costs: Floats,
@@ -39,7 +42,7 @@ def minimise(
     **options: bool | int | float | str,
 ) -> Outcome:
     if deadline.passed:
-        return _out_of_time()
+        return _OUT_OF_TIME
     highs = highspy.Highs()
     settings = {"output_flag": False, "threads": 1, "small_matrix_value": HIGHS_DROPS, "time_limit": deadline.remaining}
     for name, value in (settings | options).items():
@@ -48,7 +51,7 @@ def minimise(
     if _load(highs, polyhedron, costs, integer) == highspy.HighsStatus.kError:
         return Outcome("stopped", None, -np.inf, "HiGHS refused its numbers")
     if not run_patiently(highs.run, deadline.remaining + _GRACE_SECONDS, lambda: _cancel(highs)):
-        return _out_of_time()
+        return _OUT_OF_TIME
     status, solution = highs.getModelStatus(), highs.getSolution()
     x = np.array(solution.col_value) if solution.value_valid else None
     return Outcome(
@@ -57,10 +60,6 @@ def minimise(
         highs.getInfo().mip_dual_bound,
         f"HiGHS ended with '{highs.modelStatusToString(status)}'",
     )
-
-
-def _out_of_time() -> Outcome:
-    return Outcome("stopped", None, -np.inf, OUT_OF_TIME)
 
 
 def _load(highs: highspy.Highs, polyhedron: Polyhedron, costs: Floats, integer: Mask | None) -> highspy.HighsStatus:

@@ -65,6 +65,12 @@ class Polyhedron:
         forms = bound_forms(np.flatnonzero(below), self.lower, self.size)
         return forms if above is None else stack([forms, -bound_forms(np.flatnonzero(above), self.upper, self.size)])
 
+    def side_forms(self, row_below: Mask, row_above: Mask, below: Mask, above: Mask) -> Sparse:
+        return stack([self.row_forms(row_below, row_above), self.bound_forms(below, above)])
+
+    def only_rows(self, rows: Mask) -> "Polyhedron":
+        return replace(self, A=self.A[rows], row_lower=self.row_lower[rows], row_upper=self.row_upper[rows])
+
     def equations(self) -> Sparse:
         """The explicit equalities: fixed variables and equality rows."""
         return stack([self.bound_forms(self.is_fixed), self.row_forms(self.is_equality)])

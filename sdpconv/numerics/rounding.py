@@ -1,4 +1,8 @@
-"""Forms that remember the size of what went into them, so that rounding error is never taken for a constraint."""
+"""Forms that remember the size of what went into them, so that rounding error is never taken for a constraint.
+
+That size is a worst case, which suits one substitution. Over an elimination's thousands it would grow exponentially,
+so elimination/pivots.py samples the error instead, and hands its result back as such a size.
+"""
 
 from dataclasses import dataclass
 
@@ -28,8 +32,7 @@ _CHUNK = 1_000_000
 class Tracked:
     forms: Sparse
     terms: Floats
-    """For each form, the size of the terms summed into its coefficients, and into its constant. Its rounding error is
-    a small multiple of those, however little is left of the form."""
+    """Two sizes for each form: of what was summed into its coefficients, and into its constant."""
 
     @classmethod
     def exact(cls, forms: Sparse) -> "Tracked":
@@ -39,12 +42,12 @@ class Tracked:
         return Tracked(self.forms[rows], self.terms[rows])
 
     def term_sizes(self) -> Floats:
-        """What each form adds to the terms of a sum that it goes into."""
+        """The larger of each form's own sizes and its terms: what a sum that uses the form inherits."""
         sizes = sizes_of(self.forms)
         return np.maximum(sizes, self.terms, out=sizes)
 
     def trusting_exact_rows(self) -> "Tracked":
-        """With the past forgotten for each form whose numbers are short binary fractions, as rounding error never is.
+        """With the terms reset to 1 for forms of short binary fractions, such as 3 or 0.25, which hold no error.
 
         Otherwise the terms of exact integer data would grow with every substitution.
         """
@@ -60,7 +63,7 @@ class Tracked:
         return doubtful
 
     def without_noise(self) -> Sparse:
-        """With each form emptied that is too faint to trust, unless it is exactly a constant and clearly not zero.
+        """The forms, with those emptied that are tiny beside their terms. A clearly nonzero constant stays.
 
         Such a form must never become a constraint: scaled up, its noise would cut off feasible points.
         """
@@ -72,7 +75,7 @@ class Tracked:
         return keep_entries(self.forms, ~faint[entry_rows(self.forms)]) if faint.any() else self.forms
 
     def as_safe_inequalities(self) -> Sparse:
-        """Settled, as inequalities: each one that has lost many digits is weakened by its possible error."""
+        """The forms without noise, each raised by its possible error if it lost many digits, so that >= 0 holds."""
         forms = self.without_noise()
         largest, worst = largest_coefficients(forms), self.terms.max(axis=1, initial=0.0)
         rows = np.flatnonzero((largest > 0) & (worst > largest / LOST_DIGITS))
@@ -88,7 +91,7 @@ def sizes_of(forms: Sparse) -> Floats:
 
 
 def restrict(constraints: Sparse | Tracked, basis: Tracked) -> Tracked:
-    """Constraints on the span of `basis`, with sorted indices."""
+    """The constraints with row j of `basis` put in for column j. Indices come out sorted."""
     tracked = constraints if isinstance(constraints, Tracked) else Tracked.exact(constraints)
     terms, parts = tracked.terms.copy(), [sp.csr_array((0, basis.forms.shape[1]))]
     for rows in chunks(row_lengths(tracked.forms), max(_CHUNK, basis.forms.shape[1] // 8)):

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from sdpconv.errors import InfeasibleError
 from sdpconv.model.problem import quadratic_sides
 from sdpconv.numerics.affine import constants_of, unit_rows, variable_counts
-from sdpconv.numerics.arrays import Indices, Mask, distinct, keep_entries, stack
+from sdpconv.numerics.arrays import Indices, Mask, distinct, keep_entries
 from sdpconv.numerics.polyhedron import Polyhedron
 from sdpconv.numerics.tolerances import INFEASIBILITY
 from sdpconv.reduction.method import Finding, Task
@@ -66,8 +66,7 @@ def _check_linear_rows(P: Polyhedron, alive: Mask) -> None:
 
     The same holds for x(1 - x) = 0, which has no constant.
     """
-    rows = P.row_forms(np.isfinite(P.row_lower), np.isfinite(P.row_upper))
-    forms = stack([rows, P.bound_forms(np.isfinite(P.lower), np.isfinite(P.upper))])
+    forms = P.side_forms(*(np.isfinite(limits) for limits in (P.row_lower, P.row_upper, P.lower, P.upper)))
     forms = keep_entries(forms, alive[forms.indices])
     if (constants_of(forms)[variable_counts(forms) == 0] < -INFEASIBILITY).any():
         raise InfeasibleError("a row or bound cannot hold with the variables that must be zero")

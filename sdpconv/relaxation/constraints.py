@@ -9,14 +9,7 @@ import numpy as np
 
 from sdpconv.errors import InfeasibleError
 from sdpconv.model.problem import Problem, quadratic_sides
-from sdpconv.numerics.affine import (
-    bound_forms,
-    constants_of,
-    normalised,
-    substitute,
-    unit_rows,
-    variable_counts,
-)
+from sdpconv.numerics.affine import bound_forms, constants_of, normalised, substitute, unit_rows, variable_counts
 from sdpconv.numerics.arrays import Mask, Sparse, stack
 from sdpconv.numerics.polyhedron import Polyhedron
 from sdpconv.numerics.rounding import Tracked, restrict

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sdpconv import Problem, QuadraticRow, find_face, read, relax, solve
-from sdpconv.reduction import probing as probe
+from sdpconv.reduction import probing
 from sdpconv.runtime.deadline import Deadline
 from tests.reduction.support import face_or_none, order
 from tests.small_problems import (
@@ -77,7 +77,7 @@ def test_running_out_of_work_loses_no_point(make, seed, work):
     problem = make(seed)
     points = feasible_points(problem)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(probe, "WORK", work)
+        patch.setattr(probing, "WORK", work)
         face = face_or_none(problem, "probe")
     assert face or not points
     assert_in_face(face, points)

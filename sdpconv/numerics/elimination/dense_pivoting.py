@@ -42,9 +42,8 @@ def eliminate_core(
     solved = sp.csr_array(tableau.values)[rows]
     shape = (len(rows), active.equations.shape[1])
     expressions = sp.csr_array((-solved.data, columns[solved.indices].astype(np.int32), solved.indptr), shape=shape)
-    return Level(
-        active.rows[rows], columns[pivot_of[rows]], expressions, -tableau.noise[rows]
-    ), not tableau.waiting.any()
+    level = Level(active.rows[rows], columns[pivot_of[rows]], expressions, -tableau.noise[rows])
+    return level, not tableau.waiting.any()
 
 
 class _Tableau:

@@ -1,7 +1,7 @@
 """What both phases of the elimination share: their results, the price of a pivot, and the model of rounding error.
 
 Each row carries *noise*: random errors of the size of every term added to it, sent through the same row operations as
-the row itself. Unlike a worst-case bound, that does not grow exponentially with the number of pivots. Its columns are
+the row itself. Unlike Tracked's worst case, that does not grow exponentially with the number of pivots. Its columns are
 two samples, each for the coefficients and for the constant.
 """
 

@@ -31,8 +31,8 @@ _LARGEST_INTEGER = 10_000
 def exact(task: Task) -> Finding:
     problem, deadline = task.problem, task.search_deadline()
     unlimited = replace(task, max_fill=None)
-    probed = probe_hull(unlimited, deadline)
-    P, solved = probed.hull.polyhedron, probed.solved
+    hull, solved = probe_hull(unlimited, deadline)
+    P = hull.polyhedron
     points: list[Floats] = []
     doubt = None
     try:

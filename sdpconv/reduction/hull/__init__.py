@@ -1,12 +1,12 @@
 """aff P: all explicit and implicit equalities, found by the cheapest argument that applies."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
 from sdpconv.errors import InfeasibleError
-from sdpconv.numerics.arrays import Indices, Mask, stack
+from sdpconv.numerics.arrays import Indices, Mask
 from sdpconv.numerics.polyhedron import Polyhedron
 from sdpconv.reduction.hull.clauses import clause_equations
 from sdpconv.reduction.hull.interior import doubtful_slack, interior_slacks, is_plainly_full
@@ -35,7 +35,7 @@ def affine_hull(polyhedron: Polyhedron, deadline: Deadline) -> Hull:
     if is_plainly_full(rest):
         hull = Hull(rest)
     elif (equations := clause_equations(rest)) is not None:
-        hull = Hull(_inequalities_of(rest).with_rows(equations, equal=True))
+        hull = Hull(rest.only_rows(~rest.is_equality).with_rows(equations, equal=True))
     else:
         hull = hull_by_lp(rest, deadline)
     return Hull(_embedded(hull.polyhedron, whole), hull.doubt)
@@ -43,34 +43,34 @@ def affine_hull(polyhedron: Polyhedron, deadline: Deadline) -> Hull:
 
 def hull_by_lp(polyhedron: Polyhedron, deadline: Deadline) -> Hull:
     """The split LP, on only those inequalities that are nearly tight at an interior point."""
+    # 1. List the inequalities, in the order of Polyhedron.slacks.
+    equality = polyhedron.is_equality
+    sides = np.isfinite(polyhedron.slacks(np.zeros(polyhedron.size)))
+    sides[: 2 * len(equality)] &= np.tile(~equality, 2)
+
+    # 2. Clear those with more slack at an interior point than the point's own violation of P could explain.
     progress.report("finding an interior point")
     slacks = interior_slacks(polyhedron, deadline)
-    equality = polyhedron.is_equality
-    candidates = np.isfinite(polyhedron.slacks(np.zeros(polyhedron.size)))
-    candidates[: 2 * len(equality)] &= np.tile(~equality, 2)
-    untested = candidates.copy()
-    if slacks is not None:
-        candidates &= slacks <= doubtful_slack(polyhedron, -slacks.min())
-        if not candidates.any():
-            return Hull(polyhedron)
+    tested = sides if slacks is None else sides & (slacks <= doubtful_slack(polyhedron, -slacks.min()))
+    if slacks is not None and not tested.any():
+        return Hull(polyhedron)
 
+    # 3. Test the rest. HiGHS has called feasible problems infeasible, so only checked multipliers decide that.
     progress.report("proving implicit equalities")
-    sides = _by_kind(candidates, polyhedron)
-    inequalities = stack([polyhedron.row_forms(*sides[:2]), polyhedron.bound_forms(*sides[2:])])
-    equations = polyhedron.row_forms(equality)
-    # The interior-point method has called feasible problems infeasible, so only checked multipliers decide that.
+    inequalities, equations = polyhedron.side_forms(*_by_kind(tested, polyhedron)), polyhedron.row_forms(equality)
     if slacks is None and is_proven_empty(inequalities, equations, deadline):
         raise InfeasibleError("its LP relaxation has no feasible point")
-    implicit = implicit_equalities(inequalities, equations, deadline)
-    untested &= ~candidates
-    candidates[candidates] = implicit.proven
-    tightened = _tightened(polyhedron, *_by_kind(candidates, polyhedron))
-    if implicit.proven.any():
-        # Big-M rows need multipliers too far apart to check at once, and can hide an equality from the interior point.
-        hidden = slacks is not None and (slacks[untested] <= doubtful_slack(polyhedron, slacks[candidates].max())).any()
-        if (implicit.doubt or hidden) and not deadline.passed:
+    proven = tested.copy()
+    proven[tested], doubt = implicit_equalities(inequalities, equations, deadline)
+    tightened = _tightened(polyhedron, *_by_kind(proven, polyhedron))
+
+    # 4. Repeat if big-M rows may hide more: a proven equality's slack is the point's error, which they magnify.
+    if proven.any() and not deadline.passed:
+        cleared = sides & ~tested
+        hidden = slacks is not None and (slacks[cleared] <= doubtful_slack(polyhedron, slacks[proven].max())).any()
+        if doubt or hidden:
             return affine_hull(tightened, deadline)
-    return Hull(tightened, implicit.doubt)
+    return Hull(tightened, doubt)
 
 
 def _by_kind(sides: Mask, polyhedron: Polyhedron) -> list[Mask]:
@@ -84,13 +84,6 @@ def _tightened(polyhedron: Polyhedron, row_below: Mask, row_above: Mask, below: 
     lower = np.where(above, polyhedron.upper, polyhedron.lower)
     row_upper, upper = np.where(row_below, row_lower, polyhedron.row_upper), np.where(below, lower, polyhedron.upper)
     return Polyhedron(polyhedron.A, row_lower, row_upper, lower, upper)
-
-
-def _inequalities_of(polyhedron: Polyhedron) -> Polyhedron:
-    keep = ~polyhedron.is_equality
-    return replace(
-        polyhedron, A=polyhedron.A[keep], row_lower=polyhedron.row_lower[keep], row_upper=polyhedron.row_upper[keep]
-    )
 
 
 def _embedded(rest: Polyhedron, whole: Polyhedron) -> Polyhedron:

@@ -13,7 +13,7 @@ from sdpconv.numerics.arrays import (
     chunks,
     distinct,
     pointers,
-    ranges,
+    row_entries,
     row_lengths,
     row_maxima,
     scale_rows,
@@ -42,8 +42,7 @@ def propagate(polyhedron: Polyhedron, deadline: Deadline) -> Polyhedron:
         if not len(changed):
             break
         by_column = G.tocsc() if by_column is None else by_column
-        starts = by_column.indptr[changed]
-        rows = distinct(by_column.indices[ranges(starts, by_column.indptr[changed + 1] - starts)])
+        rows = distinct(by_column.indices[row_entries(by_column, changed)[0]])
     return replace(polyhedron, lower=lower, upper=upper)
 
 
@@ -60,8 +59,8 @@ def without_settled(polyhedron: Polyhedron) -> Polyhedron:
         row_lower, row_upper = (without_cancellation((side - shift) * scales, terms) for side in (row_lower, row_upper))
     lower, upper = polyhedron.lower[free], polyhedron.upper[free]
     rising = A.data > 0
-    least = _activities(A, np.where(rising, lower[A.indices], upper[A.indices]))
-    most = _activities(A, np.where(rising, upper[A.indices], lower[A.indices]))
+    ends = np.where(rising, lower[A.indices], upper[A.indices]), np.where(rising, upper[A.indices], lower[A.indices])
+    least, most = (with_values(A, A.data * end) @ np.ones(A.shape[1]) for end in ends)
     inequality = row_lower != row_upper
     row_lower = np.where(inequality & (least >= row_lower), -np.inf, row_lower)
     row_upper = np.where(inequality & (most <= row_upper), np.inf, row_upper)
@@ -69,15 +68,10 @@ def without_settled(polyhedron: Polyhedron) -> Polyhedron:
     return Polyhedron(A if needed.all() else A[needed], row_lower[needed], row_upper[needed], lower, upper)
 
 
-def _activities(A: Sparse, values: Floats) -> Floats:
-    activities: Floats = with_values(A, A.data * values) @ np.ones(A.shape[1])
-    return activities
-
-
 def _tighten(G: Sparse, h: Floats, rows: Indices, lower: Floats, upper: Floats) -> Indices:
     """Tighten the bounds in place from these rows of Gx >= h; returns the variables that changed."""
-    lengths = G.indptr[rows + 1] - G.indptr[rows]
-    entries, starts = ranges(G.indptr[rows], lengths), pointers(lengths)[:-1]
+    entries, lengths = row_entries(G, rows)
+    starts = pointers(lengths)[:-1]
     columns, a = G.indices[entries], G.data[entries]
     low, high = lower[columns], upper[columns]
     free, best = low < high, np.where(a > 0, high, low)

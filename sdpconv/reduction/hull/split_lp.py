@@ -27,48 +27,43 @@ _STRICT: dict[str, str | float] = {"presolve": "off", "primal_feasibility_tolera
 _MODERATE_MULTIPLIER = 1e4
 
 
-@dataclass(frozen=True)
-class Implicit:
-    proven: Mask
-    doubt: str | None
-    """Why more of the inequalities might be equalities."""
-
-
-def implicit_equalities(inequalities: Sparse, equations: Sparse, deadline: Deadline) -> Implicit:
-    """Which inequalities are 0 wherever all are >= 0 and the equations hold."""
+def implicit_equalities(inequalities: Sparse, equations: Sparse, deadline: Deadline) -> tuple[Mask, str | None]:
+    """Which inequalities are 0 wherever all are >= 0 and the equations hold; and why there might be more."""
     lp = _SplitLp(stack([inequalities, equations]), inequalities.shape[0], inequalities.shape[0], deadline)
-    found = lp.solve()
-    if found.doubt is None:
-        return found
-    strict = lp.solve(strict=True)
-    proven = found.proven | strict.proven
-    if strict.doubt is not None:
+    proven, doubt = lp.solve()
+    if doubt is not None:
+        strictly, doubt = lp.solve(strict=True)
+        proven |= strictly
+    if doubt is not None:
         # Huge multipliers for a few big-M rows drown all the others in rounding error.
-        proven |= lp.solve(strict=True, largest=_MODERATE_MULTIPLIER).proven
-    return Implicit(proven, strict.doubt)
+        proven |= lp.solve(strict=True, largest=_MODERATE_MULTIPLIER)[0]
+    return proven, doubt
 
 
 def is_proven_empty(inequalities: Sparse, equations: Sparse, deadline: Deadline) -> bool:
     """Farkas' lemma: there is no point exactly when the inequality 1 >= 0 is an implicit equality."""
     one = unit_rows(np.zeros(1, dtype=np.int64), inequalities.shape[1])
     lp = _SplitLp(stack([one, inequalities, equations]), 1 + inequalities.shape[0], 1, deadline)
-    found = lp.solve()
-    return bool((found if found.doubt is None else lp.solve(strict=True)).proven[0])
+    proven, doubt = lp.solve()
+    return bool(proven[0] if doubt is None else lp.solve(strict=True)[0][0])
 
 
 def proven_by(multipliers: Floats, forms: Sparse) -> Mask:
-    """Which of the forms these multipliers hold at zero, whatever the solver said of them."""
+    """Which forms the multipliers y hold at zero. On P, y_i times form i is at most the weighted sum of all forms."""
+    # 1. Add the forms up. A multiplier within the largest one's rounding error is the solver's noise.
     size = np.abs(multipliers)
     multipliers = np.where(size > CANCELLATION * size.max(initial=0.0), multipliers, 0.0)
     residual, terms = np.abs(multipliers @ forms), np.abs(multipliers) @ abs(forms)
+    # 2. Bound each column of the sum. What has not truly cancelled may multiply a large variable.
     error = residual * np.where(residual > CANCELLATION * terms, UNBALANCED_REACH, 1.0) + ROUNDING * terms
+    # 3. Set the slack that passes for none: it grows with the form's constant, as that constant's rounding does.
     room = CERTIFICATE * np.maximum(np.abs(constants_of(forms)), 1.0)
     if residual[0] <= ROUNDING * terms[0]:
         # Right-hand sides in the millions balance only up to their own rounding. That cannot show P to be empty.
         room[variable_counts(forms) > 0] += INFEASIBILITY
-    proven: Mask = (
-        (multipliers > 0) & (error[1:].max(initial=0.0) <= CERTIFICATE * multipliers) & (error[0] <= room * multipliers)
-    )
+    # 4. The error over y_i bounds form i's slack, in its variables and in its constant.
+    variables_cancel = error[1:].max(initial=0.0) <= CERTIFICATE * multipliers
+    proven: Mask = (multipliers > 0) & variables_cancel & (error[0] <= room * multipliers)
     return proven
 
 
@@ -81,7 +76,7 @@ class _SplitLp:
     tested: int
     deadline: Deadline
 
-    def solve(self, *, strict: bool = False, largest: float = np.inf) -> Implicit:
+    def solve(self, *, strict: bool = False, largest: float = np.inf) -> tuple[Mask, str | None]:
         matrix = sp.csr_array(stack([self.forms[: self.tested], self.forms]).T)
         matrix = matrix[row_lengths(matrix) > 0]
         zeros, column = np.zeros(matrix.shape[0]), np.arange(matrix.shape[1])
@@ -90,10 +85,10 @@ class _SplitLp:
         outcome = minimise(lp, np.where(is_u, -1.0, 0.0), self.deadline, None, **(_STRICT if strict else {}))
         doubt = None if outcome.status == "optimal" else outcome.reason
         if outcome.x is None:
-            return Implicit(np.zeros(self.tested, dtype=bool), outcome.reason)
+            return np.zeros(self.tested, dtype=bool), outcome.reason
         u, multipliers = np.split(np.maximum(outcome.x, lp.lower), [self.tested])
         multipliers[: self.tested] += u
         proven = proven_by(multipliers, self.forms)[: self.tested]
         if unproven := np.count_nonzero((u > 0.5) & ~proven):
             doubt = doubt or f"the multipliers of {unproven} likely equalities did not pass the check"
-        return Implicit(proven, doubt)
+        return proven, doubt

@@ -1,7 +1,5 @@
 """The affine hull of P after adding what integrality implies, repeated while the face shrinks."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sdpconv.numerics.affine import unit_rows, variable_counts
@@ -21,38 +19,27 @@ WORK = 1e8
 _MOST_ROUNDS = 10
 
 
-@dataclass(frozen=True)
-class Probed:
-    hull: Hull
-    solved: Solved
-
-
 def probe(task: Task) -> Finding:
-    probed = probe_hull(task, task.search_deadline())
-    return Finding(probed.solved, probed.hull.doubt)
+    hull, solved = probe_hull(task, task.search_deadline())
+    return Finding(solved, hull.doubt)
 
 
-def probe_hull(task: Task, deadline: Deadline) -> Probed:
+def probe_hull(task: Task, deadline: Deadline) -> tuple[Hull, Solved]:
     budget = Budget(WORK, deadline)
-    best = _hull_of(Polyhedron.of(task.problem), task, deadline)
+    hull = affine_hull(Polyhedron.of(task.problem), deadline)
+    solved = task.solve(hull.polyhedron.equations())
     for _ in range(_MOST_ROUNDS):
-        P = best.hull.polyhedron
-        equations = probed_equations(
-            P.with_rows(_short_equations(best.solved, P), equal=True), task.problem.binary, budget
-        )
-        new = row_lengths(restrict(equations, best.solved.basis).without_noise()) > 0
+        P = hull.polyhedron
+        equations = probed_equations(P.with_rows(_short_equations(solved, P), equal=True), task.problem.binary, budget)
+        new = row_lengths(restrict(equations, solved.basis).without_noise()) > 0
         if not new.any():
             break
-        next_best = _hull_of(P.with_rows(equations[new], equal=True), task, deadline)
-        if next_best.solved.order >= best.solved.order:
+        next_hull = affine_hull(P.with_rows(equations[new], equal=True), deadline)
+        next_solved = task.solve(next_hull.polyhedron.equations())
+        if next_solved.order >= solved.order:
             break
-        best = next_best
-    return Probed(Hull(best.hull.polyhedron, OUT_OF_TIME), best.solved) if deadline.passed else best
-
-
-def _hull_of(P: Polyhedron, task: Task, deadline: Deadline) -> Probed:
-    hull = affine_hull(P, deadline)
-    return Probed(hull, task.solve(hull.polyhedron.equations()))
+        hull, solved = next_hull, next_solved
+    return Hull(hull.polyhedron, OUT_OF_TIME) if deadline.passed else hull, solved
 
 
 def _short_equations(solved: Solved, P: Polyhedron) -> Sparse:

@@ -18,6 +18,7 @@ from sdpconv.numerics.arrays import (
     distinct,
     entry_rows,
     keep_entries,
+    row_entries,
     row_lengths,
     stack,
     with_values,
@@ -39,38 +40,37 @@ class Covers:
     def __post_init__(self) -> None:
         self.tight = np.zeros(self.implications.by_side.nnz, dtype=bool)
         self.wanted = np.zeros(self.implications.sides, dtype=bool)
-        self.wanted[self.implications.W[self._rows()[1]].indices] = True
+        self.wanted[self.implications.W[self._cover_rows()[1]].indices] = True
         self.room = _MOST_FIXINGS
 
     def note(self, literals: Indices) -> None:
         """Record the current trials, each of which made one of these literals true."""
         implications = self.implications
-        entries, lengths = implications.entries_of(literals)
+        entries, lengths = row_entries(implications.by_side, literals)
         trials = np.repeat(np.arange(len(literals)), lengths)
         self.tight[entries] = implications.is_tight(trials, implications.by_side.indices[entries])
         if self.room > 0:
             trials, sides = implications.capped()
             wanted = self.wanted[literals[trials]]
-            cells = distinct(trials[wanted] * implications.sides + (sides[wanted] & ~1))
-            trials, variables = np.divmod(cells // 2, implications.sides // 2)
+            size = implications.P.size
+            trials, variables = np.divmod(distinct(trials[wanted] * size + sides[wanted] // 2), size)
             values, fixed = implications.fixed_values(variables, trials)
             self.fixings.append((literals[trials[fixed]], variables[fixed], values[fixed]))
             self.room -= int(fixed.sum())
 
     def equations(self) -> Sparse:
         implications = self.implications
-        covering, single = self._rows()
+        covering, single = self._cover_rows()
         loose = implications.unfixed_binaries() @ with_values(implications.by_side, (~self.tight).astype(np.float64))
         # Tight whichever literal is true: so a clause whose literals exclude each other is an equation.
         tight = covering & (loose == 0)
-        sides = np.arange(implications.sides)
-        signed = unit_rows(sides // 2, len(sides) // 2, np.where(sides % 2, -1.0, 1.0))
+        variables, negated = np.divmod(np.arange(implications.sides), 2)
+        signed = unit_rows(variables, implications.P.size, 1.0 - 2 * negated)
         rows = affine_forms(implications.W[tight] @ signed, -implications.thresholds[tight])
-        if not self.fixings:
-            return rows
-        return stack([rows, self._by_cases(tight & single, affine_forms(signed, (sides % 2).astype(np.float64)))])
+        literal_forms = affine_forms(signed, negated.astype(np.float64))  # x, or 1 - x
+        return stack([rows, self._by_cases(tight & single, literal_forms)]) if self.fixings else rows
 
-    def _rows(self) -> tuple[Mask, Mask]:
+    def _cover_rows(self) -> tuple[Mask, Mask]:
         """The cover rows; and those among them that any one literal fills exactly, with no other variable."""
         implications = self.implications
         W, unfixed = implications.W, implications.unfixed_binaries()
@@ -83,8 +83,7 @@ class Covers:
 
     def _by_cases(self, exactly_one: Mask, literal_forms: Sparse) -> Sparse:
         """A variable that each literal of an exactly-one row fixes is the sum of those values times the literals."""
-        implications = self.implications
-        size = implications.sides // 2
+        implications, size = self.implications, self.implications.P.size
         cases = implications.W[exactly_one]
         cases = keep_entries(cases, implications.unfixed_binaries()[cases.indices])
         cases.data[:] = 1
@@ -92,10 +91,11 @@ class Covers:
         # The imaginary part marks a fixing, whose value may well be 0.
         fixings = sp.csr_array((values + 1j, (literals, variables)), shape=(implications.sides, size))
         own = sp.csr_array((cases.data, cases.indices // 2, cases.indptr), shape=(cases.shape[0], size))
+        # For each row and variable: how many of the row's literals fix it. A row's own variables say nothing.
         counts = cases @ with_values(fixings, np.ones(fixings.nnz)) - own
         always = np.flatnonzero(counts.data == row_lengths(cases)[entry_rows(counts)])
         variables, terms = counts.indices[always], cases[entry_rows(counts)[always]]
         if terms.nnz:
             terms.data = fixings[terms.indices, np.repeat(variables, row_lengths(terms))].real
-        both = sp.hstack([unit_rows(variables, size), -terms], format="csr")
-        return substitute(both, stack([unit_rows(np.arange(1, size + 1), size + 1), literal_forms]))
+        in_literals = sp.hstack([unit_rows(variables, size), -terms], format="csr")
+        return substitute(in_literals, stack([unit_rows(np.arange(1, size + 1), size + 1), literal_forms]))

@@ -2,7 +2,7 @@
 
 Side 2j is x_j and side 2j + 1 is -x_j, so that every bound is a cap on a side, and every row is a sum of sides with
 positive weights that must reach its threshold. A row's slack is how far its caps exceed that; no side of it can fall
-more than slack / weight below its cap, which caps the opposite side.
+more than slack / weight below its cap, which caps the opposite side, side ^ 1.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpconv.errors import InfeasibleError
-from sdpconv.numerics.arrays import Floats, Indices, Mask, distinct, pointers, ranges, reduce_rows, row_lengths
+from sdpconv.numerics.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    distinct,
+    pointers,
+    ranges,
+    reduce_rows,
+    row_entries,
+    row_lengths,
+)
 from sdpconv.numerics.polyhedron import Polyhedron
 from sdpconv.numerics.tolerances import CANCELLATION, INFEASIBILITY, ROUNDING
 from sdpconv.runtime.deadline import Deadline
@@ -59,7 +69,7 @@ class Implications:
     def settle(self, rows: Indices) -> None:
         """Propagate `root` from these rows."""
         self._clear()
-        self.slack, self.reach = np.full(self.rows, -np.inf), np.zeros(self.rows)  # so that every touched row is read
+        self.slack, self.widest_term = np.full(self.rows, -np.inf), np.zeros(self.rows)  # every touched row is read
         failed = np.zeros(1, dtype=bool)
         self._propagate(*self._read(rows, failed, _FIRST_GAIN), failed)
         self.root = np.minimum(self.root, self._caps[: self.sides])
@@ -68,12 +78,12 @@ class Implications:
         if failed[0] or (widths[self.binary] < 0).any():
             raise InfeasibleError("probing shows that no choice of the binaries meets the rows")
         self.slack = self.W @ self.root - self.thresholds
-        self.reach = reduce_rows(np.maximum, self.W.data * widths[self.W.indices], self.W.indptr)
+        self.widest_term = reduce_rows(np.maximum, self.W.data * widths[self.W.indices], self.W.indptr)
         self.budget.entries -= self.W.nnz / 5
 
     def tighten_root(self, sides: Indices, caps: Floats) -> None:
         np.minimum.at(self.root, sides, caps)
-        self.settle(distinct(self.by_side.indices[self.entries_of(sides)[0]]))
+        self.settle(distinct(self.by_side.indices[row_entries(self.by_side, sides)[0]]))
 
     def assume(self, sides: Indices) -> Mask:
         """Run one trial for each binary side, with its cap one lower. True where that leads to a contradiction."""
@@ -118,12 +128,6 @@ class Implications:
         tight: Mask = np.isfinite(slack) & (slack <= loss * (1 + CANCELLATION))
         return tight
 
-    def entries_of(self, sides: Indices) -> tuple[Indices, Indices]:
-        """The positions of these sides' entries in `by_side`, and how many each has."""
-        starts = self.by_side.indptr[sides]
-        lengths = self.by_side.indptr[sides + 1] - starts
-        return ranges(starts, lengths), lengths
-
     def _clear(self) -> None:
         for cells in self._capped:
             self._caps[cells] = np.inf
@@ -147,14 +151,14 @@ class Implications:
         before = self.caps(trials, sides)
         np.minimum.at(self._caps, cells, caps)
         self._capped.append(changed)
-        entries, lengths = self.entries_of(sides)
+        entries, lengths = row_entries(self.by_side, sides)
         rows = self.by_side.indices[entries]
         touched = np.repeat(trials * self.rows, lengths) + rows
         np.add.at(self._losses, touched, self.by_side.data[entries] * np.repeat(before - self._caps[changed], lengths))
         self._touched.append(touched)
         self.budget.entries -= len(entries) + _ROUND_WORK
         losses = self._losses[touched]
-        return distinct(touched[(self.slack[rows] < self.reach[rows] + losses) | np.isinf(losses)])
+        return distinct(touched[(self.slack[rows] < self.widest_term[rows] + losses) | np.isinf(losses)])
 
     def _read(self, row_cells: Indices, failed: Mask, gain: float) -> tuple[Indices, Floats]:
         """The caps that these rows imply in their trials. Marks the trials in which one of them cannot hold."""

@@ -17,9 +17,10 @@ def probed_equations(P: Polyhedron, binary: Mask, budget: Budget) -> Sparse:
     """Fixings and affine relations that hold at every feasible point. Some may be known already."""
     implications = Implications(P, binary, budget)
     found: list[Sparse] = []
-    unfixed = None
-    while unfixed != (unfixed := implications.unfixed_binaries().sum()) and not budget.spent:
+    before, unfixed = None, implications.unfixed_binaries().sum()
+    while unfixed != before and not budget.spent:
         found += _sweep(implications)
+        before, unfixed = unfixed, implications.unfixed_binaries().sum()
     values, fixed = implications.fixed_values(np.arange(P.size))
     return stack([bound_forms(np.flatnonzero(fixed & ~P.is_fixed), values, P.size), *found])
 
@@ -34,15 +35,18 @@ def _sweep(implications: Implications) -> list[Sparse]:
     while len(waiting) and not budget.spent and last_success - budget.entries < _PATIENCE:
         progress.report("probing", total - len(waiting), total)
         variables, waiting = np.split(waiting, [implications.capacity // 2])
-        assumed = np.column_stack([2 * variables, 2 * variables + 1]).ravel()
-        failed = implications.assume(assumed)
-        covers.note(assumed ^ 1)
+        # Trial 2k sets variable k to 0 by capping x, and trial 2k + 1 sets it to 1 by capping -x.
+        lowered = np.column_stack([2 * variables, 2 * variables + 1]).ravel()
+        at_cap = lowered ^ 1
+        failed = implications.assume(lowered)
+        covers.note(at_cap)
         pairs, sides = _capped_in_both(implications, failed)
         found.append(_relations(implications, variables, pairs, sides // 2))
 
-        common = np.maximum(implications.caps(2 * pairs, sides), implications.caps(2 * pairs + 1, sides))
-        refuted = assumed[failed] ^ 1
-        sides, caps = np.concatenate([sides, refuted]), np.concatenate([common, implications.root[refuted] - 1])
+        # The looser of two trials' caps holds everywhere, and so does the opposite of a trial that failed.
+        looser = np.maximum(implications.caps(2 * pairs, sides), implications.caps(2 * pairs + 1, sides))
+        refuted = at_cap[failed]
+        sides, caps = np.concatenate([sides, refuted]), np.concatenate([looser, implications.root[refuted] - 1])
         if (tighter := caps < implications.root[sides]).any():
             implications.tighten_root(sides[tighter], caps[tighter])
             waiting = waiting[implications.unfixed_binaries()[2 * waiting]]
@@ -52,17 +56,18 @@ def _sweep(implications: Implications) -> list[Sparse]:
 
 
 def _capped_in_both(implications: Implications, failed: Mask) -> tuple[Indices, Indices]:
-    """The pairs of trials that both hold, each with the sides of the variables that moved in both."""
+    """Each k whose two trials both hold, once for each side that x = 0 caps and whose variable x = 1 narrows too."""
     trials, sides = implications.capped()
-    chosen = (trials % 2 == 0) & ~(failed[trials] | failed[trials ^ 1])
-    trials, sides = trials[chosen], sides[chosen]
-    moved = [implications.caps(trials + 1, side) < implications.root[side] for side in (sides, sides ^ 1)]
-    return trials[moved[0] | moved[1]] // 2, sides[moved[0] | moved[1]]
+    pairs, value = np.divmod(trials, 2)
+    chosen = (value == 0) & ~failed[2 * pairs] & ~failed[2 * pairs + 1]
+    pairs, sides = pairs[chosen], sides[chosen]
+    same, opposite = (implications.caps(2 * pairs + 1, side) < implications.root[side] for side in (sides, sides ^ 1))
+    return pairs[same | opposite], sides[same | opposite]
 
 
 def _relations(implications: Implications, tried: Indices, pairs: Indices, others: Indices) -> Sparse:
     """A variable that is v0 when x is 0, and v1 when x is 1, equals v0 + (v1 - v0) x."""
-    size = implications.sides // 2
+    size = implications.P.size
     pairs, others = np.divmod(distinct(pairs * size + others), size)
     (v0, fixed0), (v1, fixed1) = (implications.fixed_values(others, 2 * pairs + value) for value in (0, 1))
     related = fixed0 & fixed1 & (others != tried[pairs])
