@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import islice, repeat
 
 import numpy as np
@@ -55,21 +56,18 @@ class Document:
 
 
 class Numbering(dict[str, int]):
-    """Numbers names in the order in which they are first looked up.
-
-    Look-ups are gathered in a list before they are converted, which lets their cache misses overlap.
-    """
+    """Numbers names in the order in which they are first looked up."""
 
     def __missing__(self, name: str) -> int:
         number = self[name] = len(self)
         return number
 
     def add(self, names: Sequence[str]) -> Indices:
-        return np.fromiter(list(map(self.__getitem__, names)), np.int32, len(names))
+        return np.fromiter(map(self.__getitem__, names), np.int32, len(names))
 
     def find(self, names: Sequence[str]) -> Indices:
         """The numbers of known names, and -1 for others."""
-        return np.fromiter(list(map(self.get, names, repeat(-1))), np.int32, len(names))
+        return np.fromiter(map(self.get, names, repeat(-1)), np.int32, len(names))
 
     def name(self, number: int | np.integer) -> str:
         return next(islice(self, int(number), None))
@@ -98,11 +96,9 @@ def blocks(text: str, start: int = 0, stop: int | None = None, cut: str = "\n") 
 
 def to_floats(words: Sequence[str]) -> Floats:
     """The value of each word, and NaN for any that is not a number."""
-    if _plain("".join(words)):
-        try:
+    if _plain("".join(words)):  # without this path, benchmarks.reading takes a fifth longer on MPS
+        with suppress(ValueError):
             return np.fromiter(map(float, words), np.float64, len(words))
-        except ValueError:
-            pass
     return np.fromiter(map(_to_float, words), np.float64, len(words))
 
 

@@ -81,7 +81,8 @@ def _integers(document: Document, text: str, start: int, stop: int, kind: str) -
 
 
 def _only_integers(block: str) -> bool:
-    """NumPy's parser is quick but lenient, so the text is checked first."""
+    """NumPy's parser would take 1-2 or a lone sign. With one pattern for this, benchmarks.reading's CNF is 1.8 times
+    slower."""
     return not (
         block.encode().translate(None, b"0123456789+- \t\n")
         or re.search(r"-(?:(?<=\S-)|(?!0*+[1-9]))", block)
@@ -90,7 +91,7 @@ def _only_integers(block: str) -> bool:
 
 
 def clause_ends(body: Body, zeros: Indices) -> Indices:
-    """Where each clause ends among the numbers, given the zeros that end one, checked against the header."""
+    """The position among the numbers of each clause's end. Their count is checked against the header's."""
     header, document, ends = body.header, body.document, zeros
     if len(body.numbers) > (zeros[-1] + 1 if len(zeros) else 0):
         ends = np.append(zeros, len(body.numbers))

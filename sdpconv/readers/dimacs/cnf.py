@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from sdpconv.readers.dimacs import clauses as dimacs
+from sdpconv.readers.dimacs import clauses
 from sdpconv.readers.document import Document
 from sdpconv.readers.draft import Draft
 
 
 def parse(document: Document) -> Draft:
     """The formula with no objective; the weights come from elsewhere."""
-    body = dimacs.scan(document, "cnf")
-    ends = dimacs.clause_ends(body, np.flatnonzero(body.numbers == 0))
+    body = clauses.scan(document, "cnf")
+    ends = clauses.clause_ends(body, np.flatnonzero(body.numbers == 0))
     literals = body.numbers[body.numbers != 0]
-    size = dimacs.count_variables(body, literals)
+    size = clauses.count_variables(body, literals)
     del body
-    codes, indptr = dimacs.literal_sets(literals, np.diff(ends, prepend=-1) - 1, size)
-    return dimacs.binary_draft(dimacs.numbered("x", size), np.zeros(size), *dimacs.clause_rows(codes, indptr, size))
+    codes, indptr = clauses.literal_sets(literals, np.diff(ends, prepend=-1) - 1, size)
+    return clauses.binary_draft(clauses.numbered("x", size), np.zeros(size), *clauses.clause_rows(codes, indptr, size))

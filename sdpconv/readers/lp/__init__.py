@@ -13,9 +13,9 @@ from sdpconv.numerics.arrays import Floats, Indices, Mask, index_type, pointers
 from sdpconv.numerics.tolerances import INFINITE_BOUND
 from sdpconv.readers.document import Document, Numbering, blocks, some
 from sdpconv.readers.draft import Draft, Products, unsupported
-from sdpconv.readers.lp import items as lp_items
-from sdpconv.readers.lp import rows as lp_rows
+from sdpconv.readers.lp.items import scan
 from sdpconv.readers.lp.layout import COMPARISON, INFINITIES, NAME, NUMBER, UNSUPPORTED, Section, sections
+from sdpconv.readers.lp.rows import Rows, joined, read_objective, read_rows
 
 _VALUE = rf"[-+]?+[ \t]*+(?:{NUMBER}|(?i:{'|'.join(INFINITIES)}))"
 _BOUND = re.compile(
@@ -31,7 +31,7 @@ _SLIPS = {
     r"\n(?i:inf|infinity|nan)\n": "That word is a number. Rename the variable.",
     r"[\xb2\xb7\xd7\u2010-\u2015\u2212\u221e\u2264\u2265]": "Replace typeset signs by -, *, ^2, <=, >= and inf.",
 }
-"""What betrays a slip in a list of names, one on each line, and the remedy."""
+"""Patterns for typing slips that would pass for names, each with its remedy. They search a text of one name a line."""
 
 
 @dataclass
@@ -42,7 +42,7 @@ class Model:
     costs: tuple[Indices, Floats] = field(default_factory=lambda: (np.empty(0, np.int32), np.empty(0)))
     products: Products | None = None
     constant: float = 0.0
-    rows: list[lp_rows.Rows] = field(default_factory=list)
+    rows: list[Rows] = field(default_factory=list)
     lower: dict[int, float] = field(default_factory=dict)
     upper: dict[int, float] = field(default_factory=dict)
     unused: list[str] = field(default_factory=list)
@@ -74,16 +74,16 @@ def _check_order(section: Section, seen: set[str]) -> None:
 def _objective(model: Model, section: Section) -> None:
     if re.compile(r"\s*+multi-objectives", re.IGNORECASE).match(section.text, section.start):
         raise unsupported(model.document, section.line(section.start), "multiple objectives")
-    columns, values, model.products, model.constant = lp_rows.objective(lp_items.scan(section, model.columns))
+    columns, values, model.products, model.constant = read_objective(scan(section, model.columns))
     model.costs, model.sense = (columns, values), "max" if section.kind == "max" else "min"
 
 
 def _rows(model: Model, section: Section) -> None:
-    model.rows.append(lp_rows.rows(lp_items.scan(section, model.columns)))
+    model.rows.append(read_rows(scan(section, model.columns)))
 
 
 def _user_cuts(model: Model, section: Section) -> None:
-    if count := len(lp_rows.rows(lp_items.scan(section, model.columns)).lower):
+    if count := len(read_rows(scan(section, model.columns)).lower):
         model.document.warn(f"user cuts are dropped: {count:,} from line {section.line(section.start)} on")
 
 
@@ -188,7 +188,7 @@ def _find(section: Section, word: str) -> int:
 
 
 def _assemble(model: Model) -> Draft:
-    size, rows = len(model.columns), lp_rows.joined(model.rows)
+    size, rows = len(model.columns), joined(model.rows)
     model.rows.clear()
     indptr = pointers(rows.lengths).astype(index_type(len(rows.values)))
     _check_right_sides(model, rows)
@@ -206,7 +206,7 @@ def _assemble(model: Model) -> Draft:
     )
 
 
-def _check_right_sides(model: Model, rows: lp_rows.Rows) -> None:
+def _check_right_sides(model: Model, rows: Rows) -> None:
     """A word in place of a number, as in x + y <= capacity, is legal and makes the row say nothing."""
     if not len(rows.whole_right):
         return

@@ -38,15 +38,16 @@ _ITEM = re.compile(
     re.VERBOSE,
 )
 _CUT = r"(?<=\w)(?:\s++[-+]|\s*+[<>=])"
-"""Places that no item spans."""
+"""Where the text may be cut into blocks without cutting an item: before a sign or a comparison that follows a word."""
 
 _SYMBOLS = {"]": CLOSE, "=": EQUAL, "==": EQUAL} | dict.fromkeys(("<", "<=", "=<"), LESS)
 _SYMBOLS |= dict.fromkeys((">", ">=", "=>"), GREATER)
+_NUMBER_WORDS = {*INFINITIES, "nan"}  # the pattern takes them for names
 
 
 @dataclass
 class Items:
-    """A term is value * x[first] * x[second]. An opening bracket's value is its sign."""
+    """One entry for each item. A term is value * x[first] * x[second]; an opening bracket's value is its sign."""
 
     section: Section
     kind: NDArray[np.int8]
@@ -71,57 +72,49 @@ class Items:
 def scan(section: Section, columns: Numbering) -> Items:
     """The items of a section. New variables are added to `columns`."""
     spans = list(blocks(section.text, section.start, section.stop, _CUT)) or [(section.start, section.stop)]
-    fields = [list(parts) for parts in zip(*(_scan_block(section, *span, columns) for span in spans), strict=True)]
-    return Items(section, *(np.concatenate(fields.pop(0)) for _ in range(len(fields))))
+    scanned = [_scan_block(section, start, stop, columns) for start, stop in spans]
+    return Items(section, *map(np.concatenate, zip(*scanned, strict=True)))
 
 
 def _scan_block(section: Section, start: int, stop: int, columns: Numbering) -> tuple[NDArray[Any], ...]:
+    """The arrays of Items for one span of the text."""
     block = section.text[start:stop].rstrip()
-    parts = _ITEM.split(block)
+    parts = _ITEM.split(block)  # for each item, the empty text before it and then the pattern's groups
+    width = 1 + _ITEM.groups
     newlines, symbols, signs, brackets, coefficients, names, factors, constants, strays = (
-        parts[group :: _ITEM.groups + 1] for group in range(1, _ITEM.groups + 1)
+        parts[group::width] for group in range(1, width)
     )
     if strays and strays[-1]:
-        raise _stray(section, start + list(_ITEM.finditer(block))[-1].start(_ITEM.groups), strays[-1])
+        *_, last = _ITEM.finditer(block)
+        raise _stray(section, start + last.start(_ITEM.groups), strays[-1])
+
     kind = np.where(_present(brackets), OPEN, TERM).astype(np.int8)
-    kind[_present(symbols)] = [LABEL if ":" in text else _SYMBOLS.get(text, HALVE) for text in filter(None, symbols)]
-    value = np.ones(len(kind))
+    kind[_present(symbols)] = [LABEL if ":" in text else _SYMBOLS.get(text, HALVE) for text in symbols if text]
+
+    value, signed = np.ones(len(kind)), _present(signs)
     for numbers in (coefficients, constants):
-        value[_present(numbers)] = np.fromiter(map(float, filter(None, numbers)), np.float64)
-    sign_of = {text: (-1) ** text.count("-") if text else 0 for text in set(signs)}
-    sign = np.fromiter(map(sign_of.__getitem__, signs), np.int8, len(kind))
-    value[sign < 0] *= -1
-    _move_special_numbers(names, factors, value)
-    return kind, value, *_variables(names, factors, columns), sign != 0, _present(newlines)
+        value[_present(numbers)] = [float(text) for text in numbers if text]
+    value[signed] *= [-1.0 if text.count("-") % 2 else 1.0 for text in signs if text]
+    for index in [index for index, name in enumerate(names) if name and name.lower() in _NUMBER_WORDS]:
+        value[index] = np.nan if factors[index] else float(value[index]) * float(names[index])
+        names[index] = factors[index] = None
+    return kind, value, *_variables(names, factors, columns), signed, _present(newlines)
 
 
 def _present(texts: list[Any]) -> Mask:
+    """Which items have this part. With np.array(texts, bool) instead, benchmarks.reading takes a tenth longer on LP."""
     return np.frombuffer(bytearray(map(truth, texts)), bool) if any(texts) else np.zeros(len(texts), bool)
 
 
-def _move_special_numbers(names: list[Any], factors: list[Any], value: Floats) -> None:
-    """Words such as inf and nan match as names, but are numbers."""
-    joined = " ".join(filter(None, names)).lower()
-    if "inf" in joined or "nan" in joined:
-        for index, name in enumerate(names):
-            if name and name.lower() in (*INFINITIES, "nan"):
-                value[index] = np.nan if factors[index] else float(value[index]) * float(name)
-                names[index] = factors[index] = None
-
-
 def _variables(names: list[Any], factors: list[Any], columns: Numbering) -> tuple[Indices, Indices]:
-    """The columns of each term's variables, numbered in the order in which the text has them."""
-    if not any(factors):
-        first = np.full(len(names), NONE, np.int32)
-        first[_present(names)] = columns.add(list(filter(None, names)))
-        return first, np.full(len(names), NONE, np.int32)
-    both: list[Any] = [None] * (2 * len(names))
-    both[0::2] = names
-    both[1::2] = [
-        text and (name if text[0] == "^" else text[1:].lstrip()) for name, text in zip(names, factors, strict=True)
-    ]
-    found = np.full(len(both), NONE, np.int32)
-    found[_present(both)] = columns.add(list(filter(None, both)))
+    """The columns of each term's two variables, numbered in the order of the text. A factor is '^2' or '* name'."""
+    pairs: list[str | None] = [None] * (2 * len(names))
+    pairs[0::2] = names
+    for index in np.flatnonzero(_present(factors)).tolist():
+        is_square = factors[index].startswith("^")
+        pairs[2 * index + 1] = names[index] if is_square else factors[index].removeprefix("*").lstrip()
+    found = np.full(len(pairs), NONE, np.int32)
+    found[_present(pairs)] = columns.add([name for name in pairs if name])
     return found[0::2], found[1::2]
 
 

@@ -31,7 +31,7 @@ class Rows(NamedTuple):
     """The variables that are some row's whole right side, where a number is usual."""
 
 
-def objective(items: Items) -> tuple[Indices, Floats, Products | None, float]:
+def read_objective(items: Items) -> tuple[Indices, Floats, Products | None, float]:
     """The columns and values of the linear terms, the quadratic terms, and the constant."""
     fits = items.kind < LABEL
     fits[:1] |= items.kind[:1] == LABEL
@@ -44,7 +44,7 @@ def objective(items: Items) -> tuple[Indices, Floats, Products | None, float]:
     return items.first[linear], items.value[linear], products if quadratic.any() else None, total
 
 
-def rows(items: Items) -> Rows:
+def read_rows(items: Items) -> Rows:
     comparisons = np.flatnonzero(items.kind >= LESS)
     starts_row = _row_starts(items, comparisons)
     _check_terms(items, starts_row, in_objective=False)
@@ -82,7 +82,7 @@ def joined(parts: list[Rows]) -> Rows:
 
 
 def _move_variables(items: Items, variable: Mask, row: Indices, side: Indices, ranged: Mask) -> Mask:
-    """Move the variables to the left. Rows such as 5 <= x + y are read from the right instead, and are returned."""
+    """Move variables to the left side. Return which rows have them only on the right, as 5 <= x + y, and keep them."""
     fits = ~variable | (side == _MIDDLE) | ~ranged[row]
     items.require(fits, "'{}' stands outside a range's comparisons", _ROW_REMEDY)
     on_right, mirrored = variable & (side == _RIGHT), np.zeros(len(ranged), bool)
@@ -103,7 +103,7 @@ def _is_constant(items: Items) -> Mask:
 
 
 def _row_starts(items: Items, comparisons: Indices) -> Mask:
-    """A label starts a row. Between two comparisons with no label between them, the line breaks must tell."""
+    """Which items start a row: each label, and between two comparisons with no label, one that starts a line."""
     starts: Mask = items.kind == LABEL
     labels, all_named = np.flatnonzero(starts), bool(starts[:1].all())
     starts[:1] = True

@@ -32,7 +32,7 @@ _BOUND_EFFECTS = np.array(list(_BOUND_TYPES.values()))
 
 
 def parse(document: Document) -> Draft:
-    """Free layout reads fixed files too, unless their names hold spaces, and then it fails on the count of fields."""
+    """The file is read as free MPS. Only names with spaces make that fail on a fixed file, which is then read again."""
     sections = layout.sections(document, document.text)
     try:
         return _parse_sections(document, sections)
@@ -57,7 +57,7 @@ def _parse_sections(document: Document, sections: list[Section]) -> Draft:
 
 
 def _opening_comments(model: Model, sections: list[Section], draft: Draft) -> None:
-    """Some writers leave marks there that bear on the model."""
+    """PuLP states the sense in a comment above ROWS. GLPK's and MOSEK's comments there betray their own conventions."""
     comments = "".join(part.text[part.start : part.stop] for part in sections if part.keyword in ("", "NAME"))
     if model.sense is None and re.search(r"\n[ \t]*\*[ \t]*SENSE[ \t]*:[ \t]*Max", comments, re.IGNORECASE):
         draft.sense = "max"
@@ -127,11 +127,7 @@ def _columns(model: Model, section: Section) -> None:
 def _markers(lines: Lines, marked: bool) -> tuple[Mask, Mask]:
     """Which lines are markers, and which lie between INTORG and INTEND, given whether the block starts there."""
     last_words = lines.field(lines.counts - 1)
-    is_marker, inside = np.zeros(len(last_words), bool), np.full(len(last_words), marked)
-    joined = "".join(last_words).upper()
-    if "ORG" not in joined and "END" not in joined:
-        return is_marker, inside
-    states = [marked]
+    is_marker, states = np.zeros(len(last_words), bool), [marked]
     for index in [index for index, word in enumerate(last_words) if not word[-1].isdigit()]:
         words = [word.strip("'\"").upper() for word in lines.split(index)]
         if words[-2:] == ["MARKER", "SOSORG"]:

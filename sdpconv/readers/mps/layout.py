@@ -157,7 +157,7 @@ def _check_trailer(document: Document, trailer: Section, heading: re.Match[str] 
 def data_lines(document: Document, section: Section, names: Numbering, fields: int) -> Iterator[Lines]:
     """A section's lines in blocks, without comments.
 
-    The lines give values to `names`, and have at least `fields` words before any $ comment.
+    A * or $ begins no comment where it is one of `names`, nor a $ among a line's first `fields` words.
     """
     line, dollar_names = section.line, None
     for start, stop in blocks(section.text, section.start, section.stop):

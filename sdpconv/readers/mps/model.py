@@ -15,7 +15,7 @@ from sdpconv.readers.draft import Draft, Products
 from sdpconv.readers.mps.layout import Section
 
 UNCHANGED, INTEGER, BINARY = range(3)
-"""What a bound line makes of its column. A bound's entry holds this as its j."""
+"""What a bound line does to its column's type. In the Entries of bounds, i is the column and j is one of these."""
 
 
 class Entries(NamedTuple):
