@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 
 from numpy.typing import ArrayLike
@@ -74,22 +74,8 @@ def convert(
     If `verify` finds a fault, the report's status is 'failed' and its `checks` say where. All else that goes wrong,
     and proven infeasibility, is raised.
     """
-    options = Options(
-        from_format=from_format,
-        weights=weights,
-        random_weights=random_weights,
-        fr=fr,
-        time_limit=time_limit,
-        max_fill=max_fill,
-        relax=relax,
-        presolve=presolve,
-        form=form,
-        max_nonzeros=max_nonzeros,
-        max_input_bytes=max_input_bytes,
-        max_variables=max_variables,
-        map=map,
-        verify=verify,
-    )
+    given = locals()
+    options = Options(**{field.name: given[field.name] for field in fields(Options)})
     run = Run(source if isinstance(source, Problem) else os.fspath(source), options)
     run.convert([os.fspath(output)], to_format)
     return run.report

@@ -27,7 +27,7 @@ def in_units(lifted: Lifted, sizes: Floats) -> Lifted:
     """The same forms in R[i, j] / (sizes[i] sizes[j])."""
     i, j = np.tril_indices(lifted.order)
     units = sp.diags_array(sizes[i] * sizes[j], format="csr")
-    return _lifted(lifted.objective @ units, lifted.equalities @ units, lifted.inequalities @ units)
+    return Lifted(lifted.objective @ units, lifted.equalities @ units, lifted.inequalities @ units)
 
 
 def binaries(lifted: Lifted) -> Mask:
@@ -56,16 +56,12 @@ def violation(equalities: tuple[Floats, Floats], inequalities: tuple[Floats, Flo
     return float((excess / np.where(terms > 0, terms, 1.0)).max(initial=0.0))
 
 
-def _lifted(objective: Sparse, equalities: Sparse, inequalities: Sparse) -> Lifted:
-    return Lifted(objective=objective, equalities=equalities, inequalities=inequalities)
-
-
 def _primal(program: ConicProgram) -> Lifted:
     """R is the PSD variable, and a row's scalar is its slack."""
     rows = _plus(weighted(program.F, 2.0), -program.b)
     slack = program.a.sum(axis=1)
     inequalities = scale_rows(rows[slack != 0], -np.sign(slack[slack != 0]))
-    return _lifted(weighted(program.C, 2.0), rows[slack == 0], inequalities)
+    return Lifted(weighted(program.C, 2.0), rows[slack == 0], inequalities)
 
 
 def _dual(program: ConicProgram) -> Lifted:
@@ -83,7 +79,7 @@ def _dual(program: ConicProgram) -> Lifted:
     others[entries] = False
     slacks = sign * _plus(-(F.T @ y), C) - sp.eye_array(len(C), format="csr")
     objective = sp.csr_array(program.b[None, :]) @ y
-    return _lifted(objective, slacks[others], sign * _plus(-(program.a.T @ y), c))
+    return Lifted(objective, slacks[others], sign * _plus(-(program.a.T @ y), c))
 
 
 def _private_entries(F: Sparse) -> tuple[Indices, Indices, Floats]:

@@ -8,7 +8,7 @@ from sdpconv.model.problem import Problem
 from sdpconv.numerics.arrays import Sparse
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Lifted:
     """Optimise `objective` over PSD matrices R with R00 = 1, equalities = 0 and inequalities >= 0.
 

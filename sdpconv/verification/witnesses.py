@@ -21,9 +21,8 @@ def lp_bound(problem: Problem) -> float | None:
     )
     if outcome.status == "optimal" and outcome.x is not None:
         return problem.objective(outcome.x)
-    return {"infeasible": direction(problem.sense) * math.inf, "unbounded": -direction(problem.sense) * math.inf}.get(
-        outcome.status
-    )
+    side = {"infeasible": math.inf, "unbounded": -math.inf}.get(outcome.status)
+    return side and direction(problem.sense) * side
 
 
 def feasible_points(problem: Problem) -> list[Floats]:

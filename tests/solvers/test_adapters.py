@@ -17,6 +17,7 @@ from sdpconv.solvers import capacity
 from sdpconv.solvers.adapters import cvxopt, mosek
 from sdpconv.solvers.pair import Pair
 from sdpconv.solvers.solving import solve_program
+from sdpconv.writers.mosek_api import program_of
 from tests.solvers import bank
 from tests.support import need_module
 
@@ -97,26 +98,39 @@ def test_cvxopt_takes_a_large_program_to_a_process_of_its_own(program, monkeypat
     assert solve_program(program).bound == approx(bank.KNAPSACK_BOUND["max"])
 
 
-def test_mosek_solves_or_asks_for_a_licence(program):
-    need_module("mosek")
-    try:
-        assert solve_program(program, "mosek").bound == approx(bank.KNAPSACK_BOUND["max"])
-    except MissingDependencyError as error:
-        assert "mosek.lic" in str(error)
+def test_cvxopts_callbacks_show_its_iterates(program, monkeypatch):
+    """The adapter reads them off the order of private calls. They must be what CVXOPT returns when stopped there."""
+    seen = []
+    monkeypatch.setattr(cvxopt._Run, "consider", lambda self, point: seen.append(point))
+    for iterations in (3, 4):
+        monkeypatch.setitem(cvxopt._OPTIONS, "maxiters", iterations)
+        cvxopt.solve(Pair.of(program), NEVER)
+    returned, watched = seen[3], seen[-2]
+    assert np.allclose(np.r_[watched.x, watched.y], np.r_[returned.x, returned.y], rtol=1e-9)
 
 
-def test_mosek_lists_a_triangle_by_columns(program):
+def test_mosek_without_a_licence_says_how_to_get_one(program, monkeypatch, tmp_path):
     need_module("mosek")
-    pair = Pair.of(program)
-    point = cvxopt.solve(pair, NEVER)
-    X = pair.matrix(point.x)
-    task = SimpleNamespace(
-        getbarxj=lambda *_: [X[i, j] for j in range(pair.order) for i in range(j, pair.order)],
-        getxx=lambda _: list(point.x[: pair.scalars]),
-        gety=lambda _: list(point.y),
-        getsolsta=lambda _: "optimal",
-    )
-    assert np.allclose(mosek.point_of(task, pair).x, point.x)
+    monkeypatch.setenv("MOSEKLM_LICENSE_FILE", str(tmp_path / "none.lic"))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    with pytest.raises(MissingDependencyError, match=r"mosek\.lic"):
+        solve_program(program, "mosek")
+
+
+def test_mosek_is_given_the_pair_and_its_answer_is_the_point(program, monkeypatch):
+    """CVXOPT stands in for the licensed part: it solves what the task holds, and MOSEK stores the answer."""
+    module = need_module("mosek")
+
+    def optimize(task):
+        held = Pair.of(program_of(task, program.form))
+        point, interior = cvxopt.solve(held, NEVER), module.soltype.itr
+        task.putxx(interior, point.x[: held.scalars])
+        task.putbarxj(interior, 0, held.matrix(point.x)[np.triu_indices(held.order)])
+        task.puty(interior, point.y)
+
+    monkeypatch.setattr(module.Task, "optimize", optimize)
+    monkeypatch.setattr(mosek, "in_child", lambda solve, pair, deadline: solve(pair))
+    assert solve_program(program, "mosek").bound == approx(bank.KNAPSACK_BOUND["max"])
 
 
 def test_csdp_gets_a_second_try_where_its_defaults_stick(tmp_path):
