@@ -48,6 +48,7 @@ def is_stream(name: str) -> bool:
 
 def write_program(sdp: Sdp, program: ConicProgram, name: str, format: str | None, with_map: bool) -> Written:
     format_name, compression = output_format(name, format)
+    program = FORMATS[format_name].adjusted(program)
     chunks, sign = FORMATS[format_name].encode(program), FORMATS[format_name].sign(program)
     map_name = None
     if is_stream(name):

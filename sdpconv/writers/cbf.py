@@ -10,11 +10,11 @@ from sdpconv.model.conic import ConicProgram, Form
 from sdpconv.numerics.arrays import Floats
 from sdpconv.writers.entries import expect, scalar_rows, table, triangle_rows
 from sdpconv.writers.stamp import Stamp
-from sdpconv.writers.text import entries, lines, triangle_entries
+from sdpconv.writers.text import Field, entries, lines, triangle_entries
 
 _STRUCTURE = re.compile(
-    rb"(?:#.*\n)+VER\s+1\s+OBJSENSE\s+(MIN|MAX)\s+PSDVAR\s+1\s+(\d+)\s+"
-    rb"(?:VAR\s+(\d+) 1\s+L\+ \3\s+)?CON\s+(\d+) 1\s+L= \4\r?\n"
+    rb"(?:#.*\n)+VER\s+1\s+OBJSENSE\s+(MIN|MAX)\s+(?:PSDVAR\s+(\d+)\s([\d\s]++))?"
+    rb"(?:VAR\s+(\d+) 1\s+L\+ \4\s+)?CON\s+(\d+) 1\s+L= \5\r?\n"
 )
 _COLUMNS = {b"OBJFCOORD": 4, b"OBJACOORD": 2, b"FCOORD": 5, b"ACOORD": 3, b"BCOORD": 2}
 
@@ -23,33 +23,31 @@ def encode(program: ConicProgram) -> Iterator[bytes]:
     yield _structure(program).encode()
     C, c, F, a = program.C, program.c, program.F, program.a
     constants = sp.csr_array(-program.b[None, :])
-    yield from _section(
-        "OBJFCOORD", C.nnz, (lines(b"0 ", i, b" ", j, b" ", value, b"\n") for _, i, j, value in triangle_entries(C))
-    )
-    yield from _section("OBJACOORD", c.nnz, (lines(j, b" ", value, b"\n") for _, j, value in entries(c)))
-    yield from _section(
-        "FCOORD", F.nnz, (lines(k, b" 0 ", i, b" ", j, b" ", value, b"\n") for k, i, j, value in triangle_entries(F))
-    )
-    yield from _section("ACOORD", a.nnz, (lines(k, b" ", j, b" ", value, b"\n") for k, j, value in entries(a)))
-    yield from _section("BCOORD", constants.nnz, (lines(k, b" ", value, b"\n") for _, k, value in entries(constants)))
+    yield from _section("OBJFCOORD", C.nnz, (fields[1:] for fields in triangle_entries(program.blocks, C)))
+    yield from _section("OBJACOORD", c.nnz, (fields[1:] for fields in entries(c)))
+    yield from _section("FCOORD", F.nnz, triangle_entries(program.blocks, F))
+    yield from _section("ACOORD", a.nnz, entries(a))
+    yield from _section("BCOORD", constants.nnz, (fields[1:] for fields in entries(constants)))
 
 
 def _structure(program: ConicProgram) -> str:
+    orders = "".join(f"{order}\n" for order in program.blocks)
+    blocks = f"\nPSDVAR\n{len(program.blocks)}\n{orders}" if program.blocks else ""
     scalars = f"\nVAR\n{program.scalars} 1\nL+ {program.scalars}\n" if program.scalars else ""
     return (
         f"# {Stamp.counting(program, 1)}: the optimal value is the bound\n"
         "VER\n1\n"
         f"\nOBJSENSE\n{program.sense.upper()}\n"
-        f"\nPSDVAR\n1\n{program.order}\n"
-        f"{scalars}"
+        f"{blocks}{scalars}"
         f"\nCON\n{program.rows} 1\nL= {program.rows}\n"
     )
 
 
-def _section(keyword: str, count: int, body: Iterable[bytes]) -> Iterator[bytes]:
+def _section(keyword: str, count: int, chunks: Iterable[tuple[Field, ...]]) -> Iterator[bytes]:
     if count:
         yield f"\n{keyword}\n{count}\n".encode()
-        yield from body
+        for *places, values in chunks:
+            yield lines(*(field for place in places for field in (place, b" ")), values, b"\n")
 
 
 def load(content: bytes, form: Form, sign: int) -> ConicProgram:
@@ -57,17 +55,18 @@ def load(content: bytes, form: Form, sign: int) -> ConicProgram:
     if structure is None:
         raise ValueError("its variables and cones are not the expected ones")
     expect(content.endswith(b"\n"), "it ends in the middle of a line")
-    order, scalars, rows = (int(number or 0) for number in structure.groups()[1:])
+    count, scalars, rows = (int(number or 0) for number in structure.group(2, 4, 5))
+    blocks = tuple(map(int, (structure[3] or b"").split()))
+    expect(len(blocks) == count, f"PSDVAR does not have the {count} lines it declares")
     C, c, F, a, constants = _sections(content[structure.end() :])
     expect(rows <= F.shape[1] + a.shape[1], "a row is empty")
-    expect(not C[0].any() and not F[1].any(), "an entry is in a second PSD variable")
     return ConicProgram(
         sense="min" if structure[1] == b"MIN" else "max",
         form=form,
-        blocks=(order,),
-        C=triangle_rows(C[0], C[1], C[2], C[3], 1, order),
+        blocks=blocks,
+        C=triangle_rows(np.zeros_like(C[0]), C[0], C[1], C[2], C[3], 1, blocks),
         c=scalar_rows(np.zeros_like(c[0]), c[0], c[1], (1, scalars)),
-        F=triangle_rows(F[0], F[2], F[3], F[4], rows, order),
+        F=triangle_rows(F[0], F[1], F[2], F[3], F[4], rows, blocks),
         a=scalar_rows(a[0], a[1], a[2], (rows, scalars)),
         b=scalar_rows(np.zeros_like(constants[0]), constants[0], -constants[1], (1, rows)).toarray()[0],
     )

@@ -7,7 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from sdpconv.numerics.arrays import Floats, Indices, Sparse, triangle_index, triangle_size
+from sdpconv.numerics.arrays import Floats, Indices, Sparse, triangle_index
+from sdpconv.numerics.blocks import block_starts
 from sdpconv.runtime.opening import label, stored_bytes, unpack
 
 
@@ -31,9 +32,9 @@ def expect(holds: object, otherwise: str) -> None:
         raise ValueError(otherwise)
 
 
-def indices(numbers: ArrayLike, count: int) -> Indices:
+def indices(numbers: ArrayLike, count: int | Indices, otherwise: str = "an index is out of range") -> Indices:
     values = np.asarray(numbers)
-    expect(((values >= 0) & (values < count) & (values == np.round(values))).all(), "an index is out of range")
+    expect(((values >= 0) & (values < count) & (values == np.round(values))).all(), otherwise)
     return values.astype(np.int64)
 
 
@@ -45,9 +46,13 @@ def scalar_rows(k: ArrayLike, j: ArrayLike, values: ArrayLike, shape: tuple[int,
     return matrix
 
 
-def triangle_rows(k: ArrayLike, i: ArrayLike, j: ArrayLike, values: ArrayLike, rows: int, order: int) -> Sparse:
-    """Lower triangles, one to a row."""
-    expect(0 < order < 2**31, "the order is out of range")
-    row, column = indices(i, order), indices(j, order)
-    expect(row.shape == column.shape and (row >= column).all(), "an entry is in the wrong triangle")
-    return scalar_rows(k, triangle_index(row, column), values, (rows, triangle_size(order)))
+def triangle_rows(
+    k: ArrayLike, block: ArrayLike, i: ArrayLike, j: ArrayLike, values: ArrayLike, rows: int, blocks: tuple[int, ...]
+) -> Sparse:
+    """The blocks' lower triangles in turn, from entries (i, j) of a block in row k."""
+    expect(min(blocks, default=1) > 0 and sum(blocks) < 2**31, "the order is out of range")
+    block, starts = indices(block, len(blocks), "an entry is in no block"), block_starts(blocks)
+    orders = np.array(blocks, dtype=np.int64)[block]
+    row, column = indices(i, orders), indices(j, orders)
+    expect((row >= column).all(), "an entry is in the wrong triangle")
+    return scalar_rows(k, starts[block] + triangle_index(row, column), values, (rows, int(starts[-1])))

@@ -19,6 +19,8 @@ class Format:
     """How a file may begin, for when its name does not tell the format."""
     sign: Callable[[ConicProgram], int] = lambda program: 1
     """The bound is this times the file's optimal value."""
+    adjusted: Callable[[ConicProgram], ConicProgram] = lambda program: program
+    """The program as the file holds it, with the same value."""
     needs_mosek: bool = False
 
 
@@ -28,7 +30,7 @@ def _through_mosek(suffix: str, *starts: bytes) -> Format:
 
 
 FORMATS = {
-    "dat-s": Format(sdpa.encode, sdpa.load, (b"* sdpconv",), sdpa.sign),
+    "dat-s": Format(sdpa.encode, sdpa.load, (b"* sdpconv",), sdpa.sign, sdpa.padded),
     "cbf": Format(cbf.encode, cbf.load, (b"# sdpconv",)),
     "jtask": Format(jtask.encode, jtask.load, (b"{",)),
     "task": _through_mosek("task"),

@@ -1,4 +1,4 @@
-"""MOSEK's JSON task. Matrix 0 of the store is the objective's, if it has one; then comes each row's that has one."""
+"""MOSEK's JSON task. Its store has a matrix for each block of the objective, then of each row, that has entries."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from sdpconv.model.conic import ConicProgram, Form
-from sdpconv.numerics.arrays import Sparse, row_lengths, triangle_position
+from sdpconv.numerics.arrays import Indices, Sparse, distinct, triangle_position
+from sdpconv.numerics.blocks import block_pieces
 from sdpconv.numerics.tolerances import INFINITE_BOUND
 from sdpconv.runtime import progress
 from sdpconv.writers.entries import expect, indices, scalar_rows, triangle_rows
@@ -31,8 +32,14 @@ def encode(program: ConicProgram) -> Iterator[bytes]:
     yield from _object(
         "con", bk=_repeated(b'"fx"', program.rows), bl=joined(program.b, b","), bu=joined(program.b, b",")
     )
-    yield f',\n"barvar":{{"dim":[{program.order}]}},\n'.encode()
-    yield from _objective(program)
+    orders = np.array(program.blocks, dtype=np.int64)
+    if program.blocks:
+        yield b",\n"
+        yield from _object("barvar", dim=joined(orders, b","))
+    _, objective_blocks, objective = block_pieces(program.blocks, program.C)
+    rows, row_blocks, constraints = block_pieces(program.blocks, program.F)
+    yield b",\n"
+    yield from _objective(program, objective_blocks)
     if program.a.nnz:
         yield b",\n"
         yield from _object(
@@ -40,34 +47,38 @@ def encode(program: ConicProgram) -> Iterator[bytes]:
         )
     if program.F.nnz:
         yield b',\n"bara":['
-        yield from comma_separated(_row_matrices(program))
+        yield from comma_separated(_row_matrices(rows, row_blocks, first=len(objective_blocks)))
         yield b"]"
     if program.C.nnz or program.F.nnz:
         yield b',\n"MatrixStore":['
-        yield from comma_separated(text for part in (program.C, program.F) for text in _store(part, program.order))
+        yield from comma_separated(
+            chain(_store(objective, orders[objective_blocks]), _store(constraints, orders[row_blocks]))
+        )
         yield b"]"
     yield b"\n}}\n"
 
 
-def _objective(program: ConicProgram) -> Iterator[bytes]:
+def _objective(program: ConicProgram, blocks: Indices) -> Iterator[bytes]:
     yield f'"objective":{{"sense":"{program.sense}","cfix":0'.encode()
     if program.c.nnz:
         yield b","
         yield from _object("c", subj=entry_field(program.c, 1), val=entry_field(program.c, 2))
-    yield b',"barc":[[0,[1],[0]]]}' if program.C.nnz else b"}"
+    if len(blocks):
+        yield b',"barc":[' + lines(b",[", blocks, b",[1],[", np.arange(len(blocks)), b"]]")[1:] + b"]"
+    yield b"}"
 
 
-def _row_matrices(program: ConicProgram) -> Iterator[bytes]:
-    rows = np.flatnonzero(row_lengths(program.F))
-    matrices = np.arange(len(rows)) + bool(program.C.nnz)
-    for start in range(0, len(rows), CHUNK):
-        yield lines(b",\n[", rows[start : start + CHUNK], b",0,[1],[", matrices[start : start + CHUNK], b"]]")
+def _row_matrices(rows: Indices, blocks: Indices, first: int) -> Iterator[bytes]:
+    matrices = first + np.arange(len(rows))
+    for part in (slice(start, start + CHUNK) for start in range(0, len(rows), CHUNK)):
+        yield lines(b",\n[", rows[part], b",", blocks[part], b",[1],[", matrices[part], b"]]")
 
 
-def _store(matrices: Sparse, order: int) -> Iterator[bytes]:
+def _store(matrices: Sparse, orders: Indices) -> Iterator[bytes]:
     """[order,[i...],[j...],[values...]] for each row. A chunk is any run of these numbers, so a row may be huge."""
     starts = 3 * matrices.indptr.astype(np.int64)
-    openings = np.array([b",", f",\n[{order},[".encode(), b"],[", b"],["])
+    sizes, size_of_row = np.unique(orders, return_inverse=True)
+    openings = np.array([b",", b"],[", *(b",\n[%d,[" % order for order in sizes)])
     for start in range(0, 3 * matrices.nnz, CHUNK):
         progress.report("writing", start, 3 * matrices.nnz)
         position = np.arange(start, min(start + CHUNK, 3 * matrices.nnz))
@@ -76,7 +87,7 @@ def _store(matrices: Sparse, order: int) -> Iterator[bytes]:
         entry = matrices.indptr[row] + offset
         numbers = np.choose(field, [*triangle_position(matrices.indices[entry]), matrices.data[entry]])
         closings = np.where(position + 1 == starts[row + 1], b"]]", b"")
-        yield lines(openings[(offset == 0) * (field + 1)], numbers, closings)
+        yield lines(openings[(offset == 0) * np.where(field == 0, 2 + size_of_row[row], 1)], numbers, closings)
 
 
 def _object(key: str, **lists: Iterable[bytes]) -> Iterator[bytes]:
@@ -103,35 +114,34 @@ def _program(data: dict[str, Any], form: Form) -> ConicProgram:
     objective, con, var = data["objective"], data["con"], data.get("var", {"bk": [], "bl": [], "bu": []})
     expect(data.keys() <= _KEYS and objective.keys() <= {"sense", "cfix", "c", "barc"}, "it has an unknown part")
     expect(objective["sense"] in ("min", "max") and objective["cfix"] == 0, "its objective is not the expected one")
-    (order,), rows, scalars = data["barvar"]["dim"], len(con["bk"]), len(var["bk"])
+    blocks, rows, scalars = tuple(data.get("barvar", {"dim": []})["dim"]), len(con["bk"]), len(var["bk"])
+    expect(all(isinstance(order, int) for order in blocks), "the order is not a whole number")
     expect(con["bk"] == ["fx"] * rows and con["bl"] == con["bu"], "a row is not an equality")
     nonnegative = var["bk"] == ["lo"] * scalars and var["bl"] == [0] * scalars
     expect(nonnegative and min(var["bu"], default=np.inf) >= INFINITE_BOUND, "a scalar is not just nonnegative")
     c, a = objective.get("c", _NO_ENTRIES), data.get("A", _NO_ENTRIES)
-    store = _read_store(data.get("MatrixStore", []), order)
+    store = data.get("MatrixStore", [])
     return ConicProgram(
         sense=objective["sense"],
         form=form,
-        blocks=(order,),
-        C=_matrices([[0, *term] for term in objective.get("barc", [])], store, 1),
+        blocks=blocks,
+        C=_matrices([[0, *term] for term in objective.get("barc", [])], store, 1, blocks),
         c=scalar_rows([0] * len(c["subj"]), c["subj"], c["val"], (1, scalars)),
-        F=_matrices(data.get("bara", []), store, rows),
+        F=_matrices(data.get("bara", []), store, rows, blocks),
         a=scalar_rows(a["subi"], a["subj"], a["val"], (rows, scalars)),
         b=np.array(con["bl"], dtype=np.float64).reshape(rows),
     )
 
 
-def _read_store(matrices: list[Any], order: int) -> Sparse:
-    expect(isinstance(order, int), "the order is not a whole number")
-    expect(all(n == order and len(i) == len(j) == len(values) for n, i, j, values in matrices), "a matrix is damaged")
-    numbers = np.repeat(np.arange(len(matrices)), [len(matrix[1]) for matrix in matrices])
+def _matrices(terms: list[Any], store: list[Any], rows: int, blocks: tuple[int, ...]) -> Sparse:
+    """Each term is [row, block, [weight], [matrix]], and each matrix [order, [i...], [j...], [values...]]."""
+    expect(all(term[2] == [1] and len(term[3]) == 1 for term in terms), "a row is not one stored matrix a block")
+    k, block = (indices([term[part] for term in terms], count) for part, count in enumerate((rows, len(blocks))))
+    chosen = indices([term[3][0] for term in terms], len(store))
+    expect(len(distinct(chosen)) == len(chosen), "a matrix is used twice")
+    matrices = [store[number] for number in chosen.tolist()]
+    expect(all(len(i) == len(j) == len(values) for _, i, j, values in matrices), "a matrix is damaged")
+    expect([matrix[0] for matrix in matrices] == np.take(blocks, block).tolist(), "a matrix does not fit its block")
+    term = np.repeat(np.arange(len(terms)), [len(matrix[1]) for matrix in matrices])
     i, j, values = (np.fromiter(chain.from_iterable(matrix[part] for matrix in matrices), float) for part in (1, 2, 3))
-    return triangle_rows(numbers, i, j, values, len(matrices), order)
-
-
-def _matrices(terms: list[Any], store: Sparse, rows: int) -> Sparse:
-    """Each term is [row, PSD variable, [weight], [matrix]]."""
-    expect(all(term[1:3] == [0, [1]] and len(term[3]) == 1 for term in terms), "a row is not one stored matrix")
-    k, chosen = indices([term[0] for term in terms], rows), indices([term[3][0] for term in terms], store.shape[0])
-    entries = store[chosen].tocoo()
-    return scalar_rows(k[entries.row], entries.col, entries.data, (rows, store.shape[1]))
+    return triangle_rows(k[term], block[term], i, j, values, rows, blocks)

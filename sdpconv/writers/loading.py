@@ -9,6 +9,7 @@ import numpy as np
 from sdpconv.errors import InputError, SdpconvError, check_choice
 from sdpconv.model.conic import ConicProgram
 from sdpconv.numerics.arrays import row_lengths
+from sdpconv.numerics.blocks import block_starts
 from sdpconv.runtime.compression import split_compression
 from sdpconv.runtime.opening import label
 from sdpconv.writers.entries import content_of, expect
@@ -59,10 +60,9 @@ def _check_layout(program: ConicProgram) -> None:
     numbers = (program.C.data, program.c.data, F.data, a.data, program.b)
     expect(all(np.isfinite(part).all() for part in numbers), "a number is not finite")
     expect(program.rows and (row_lengths(F) + row_lengths(a)).all(), "a row is empty")
-    expect(
-        program.scalars <= a.nnz and np.bincount(a.indices, minlength=program.scalars).all(), "a scalar is in no row"
-    )
     if program.form == "primal":
-        first = (F[:1].indices.tolist(), F[:1].data.tolist(), a[:1].nnz, program.b[0])
-        expect(first == ([0], [1.0], 0, 1.0), "the first row is not R00 = 1")
-        expect(a.nnz == program.scalars and row_lengths(a).max() <= 1 and not program.c.nnz, "a scalar is not a slack")
+        count = len(program.blocks)
+        corners = F[:count]
+        is_one = (row_lengths(corners) == 1).all() and (corners.data == 1).all() and (program.b[:count] == 1).all()
+        in_place = np.array_equal(corners.indices, block_starts(program.blocks)[:-1]) and not a[:count].nnz
+        expect(is_one and in_place, "the first rows are not R00 = 1, one for each block")

@@ -7,7 +7,8 @@ import numpy as np
 
 from sdpconv.errors import OutputError
 from sdpconv.model.conic import ConicProgram, Form
-from sdpconv.numerics.arrays import entry_rows, triangle_position
+from sdpconv.numerics.arrays import entry_rows
+from sdpconv.numerics.blocks import block_positions
 from sdpconv.runtime.extras import import_extra
 from sdpconv.runtime.processes import scratch_folder
 from sdpconv.writers.entries import expect, scalar_rows, triangle_rows
@@ -36,7 +37,7 @@ def fill_task(task: Any, program: ConicProgram) -> None:
     mosek = import_mosek()
     task.puttaskname(str(Stamp(program.form, 1)))
     task.putobjsense(mosek.objsense.minimize if program.sense == "min" else mosek.objsense.maximize)
-    task.appendbarvars([program.order])
+    task.appendbarvars(list(program.blocks))
     task.appendvars(program.scalars)
     task.putvarboundsliceconst(0, program.scalars, mosek.boundkey.lo, 0.0, np.inf)
     task.appendcons(program.rows)
@@ -44,8 +45,8 @@ def fill_task(task: Any, program: ConicProgram) -> None:
     C, c, F, a = program.C, program.c, program.F, program.a
     task.putclist(*_narrow(c.indices), c.data)
     task.putaijlist(*_narrow(entry_rows(a), a.indices), a.data)
-    task.putbarcblocktriplet(*_narrow(np.zeros(C.nnz), *triangle_position(C.indices)), C.data)
-    task.putbarablocktriplet(*_narrow(entry_rows(F), np.zeros(F.nnz), *triangle_position(F.indices)), F.data)
+    task.putbarcblocktriplet(*_narrow(*block_positions(program.blocks, C.indices)), C.data)
+    task.putbarablocktriplet(*_narrow(entry_rows(F), *block_positions(program.blocks, F.indices)), F.data)
 
 
 def _narrow(*indices: Any) -> list[Any]:
@@ -68,25 +69,26 @@ def load(content: bytes, form: Form, sign: int, suffix: str) -> ConicProgram:
 def program_of(task: Any, form: Form) -> ConicProgram:
     mosek, rows, scalars = import_mosek(), task.getnumcon(), task.getnumvar()
     others = (task.getnumacc(), task.getnumdjc(), task.getnumintvar(), task.getnumqobjnz(), task.getcfix())
-    expect(task.getnumbarvar() == 1 and not any(others), "it has other parts than one PSD variable, scalars and rows")
+    expect(not any(others), "it has other parts than PSD variables, scalars and rows")
     row_keys, b, _ = task.getconboundslice(0, rows)
     scalar_keys, lower, _ = task.getvarboundslice(0, scalars)
     expect(all(key == mosek.boundkey.fx for key in row_keys), "a row is not an equality")
     expect(all(key == mosek.boundkey.lo for key in scalar_keys) and not any(lower), "a scalar is not just nonnegative")
-    order, (k, j, values) = task.getdimbarvarj(0), task.getatrip()
+    blocks, (k, j, values) = tuple(map(task.getdimbarvarj, range(task.getnumbarvar()))), task.getatrip()
+    C, F = _entries(task.getbarcblocktriplet()), _entries(task.getbarablocktriplet())
     return ConicProgram(
         sense="min" if task.getobjsense() == mosek.objsense.minimize else "max",
         form=form,
-        blocks=(order,),
-        C=triangle_rows(*_entries(task.getbarcblocktriplet()), 1, order),
+        blocks=blocks,
+        C=triangle_rows(np.zeros(len(C[0])), C[0], C[1], C[2], C[3], 1, blocks),
         c=scalar_rows(np.zeros(scalars), np.arange(scalars), task.getc(), (1, scalars)),
-        F=triangle_rows(*_entries(task.getbarablocktriplet()), rows, order),
+        F=triangle_rows(F[0], F[1], F[2], F[3], F[4], rows, blocks),
         a=scalar_rows(k, j, values, (rows, scalars)),
         b=np.array(b),
     )
 
 
-def _entries(triplets: Any) -> tuple[Any, Any, Any, Any]:
-    """MOSEK's arrays may be longer than the count that comes with them. The objective's row is its variable, 0."""
-    count, rows, *_, i, j, values = triplets
-    return rows[:count], i[:count], j[:count], values[:count]
+def _entries(triplets: Any) -> list[Any]:
+    """MOSEK's arrays may be longer than the count that comes with them."""
+    count, *fields = triplets
+    return [field[:count] for field in fields]

@@ -1,17 +1,21 @@
-"""SDPA sparse: max <F0, Y> subject to <Fk, Y> = c_k, with block 1 the PSD variable and block 2 the scalars."""
+"""SDPA sparse: max <F0, Y> subject to <Fk, Y> = c_k. The PSD blocks come first, and the scalars' diagonal one last."""
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from sdpconv.model.conic import ConicProgram, Form
-from sdpconv.numerics.arrays import Sparse
+from sdpconv.model.problem import direction
+from sdpconv.numerics.arrays import Sparse, row_lengths, stack, triangle_position
+from sdpconv.numerics.blocks import block_pieces
 from sdpconv.writers.entries import expect, scalar_rows, table, triangle_rows
 from sdpconv.writers.stamp import Stamp
-from sdpconv.writers.text import entries, joined, lines, triangle_entries
+from sdpconv.writers.text import entries, joined, lines
 
-_HEADER = re.compile(rb"(?:\*.*\n)+(\d+)\r?\n([12])\r?\n(\d+)(?: -(\d+))?\r?\n(.*)\n")
+_HEADER = re.compile(rb"(?:\*.*\n)+ *(\d+)\r?\n(\d+)\r?\n([\d ]*)(?:-(\d+))?\r?\n(.*)\n")
 
 
 def sign(program: ConicProgram) -> int:
@@ -19,42 +23,81 @@ def sign(program: ConicProgram) -> int:
     return 1 if program.sense == "max" else -1
 
 
+def padded(program: ConicProgram) -> ConicProgram:
+    """With one more scalar if DSDP might misread the program. It comes last, is in no row, and its cost holds it at 0.
+
+    DSDP guesses that a diagonal block of size 2, with both entries in just two matrices, fixes a multiplier.
+    """
+    if program.scalars != 2 or not program.blocks:
+        return program
+    lengths = row_lengths(stack([program.c, program.a]))
+    if lengths[lengths > 0].tolist() != [2, 2]:
+        return program
+    a = program.a
+    return replace(
+        program,
+        c=sp.csr_array(np.c_[program.c.toarray(), direction(program.sense)]),
+        a=sp.csr_array((a.data, a.indices, a.indptr), shape=(program.rows, 3)),
+    )
+
+
 def encode(program: ConicProgram) -> Iterator[bytes]:
-    blocks = [program.order, -program.scalars] if program.scalars else [program.order]
-    yield f"* {Stamp.counting(program, sign(program))}: bound = {sign(program):+d} * max <F0, Y>\n".encode()
-    yield f"{program.rows}\n{len(blocks)}\n{' '.join(map(str, blocks))}\n".encode()
+    """Entries come by block, then matrix, then place. In any other order DSDP takes quadratic time to sort them."""
+    sizes = [*program.blocks, -program.scalars] if program.scalars else program.blocks
+    comment = f"* {Stamp.counting(program, sign(program))}: bound = {sign(program):+d} * max <F0, Y>"
+    yield f"{comment}\n{_blanks_for_sdpt3(comment)}{program.rows}\n".encode()
+    yield f"{len(sizes)}\n{' '.join(map(str, sizes))}\n".encode()
     yield from joined(program.b, b" ")
     yield b"\n"
-    yield from _matrices(sign(program) * program.C, sign(program) * program.c, first=0)
-    yield from _matrices(program.F, program.a, first=1)
+    objective = sign(program) * program.C
+    if len(program.blocks) > 1:
+        yield from _triangles(program.blocks, stack([objective, program.F]), first=0)
+    else:  # already in order, which saves copying what may be a huge matrix
+        yield from _triangles(program.blocks, objective, first=0)
+        yield from _triangles(program.blocks, program.F, first=1)
+    yield from _diagonals(len(sizes), sign(program) * program.c, first=0)
+    yield from _diagonals(len(sizes), program.a, first=1)
 
 
-def _matrices(triangles: Sparse, diagonals: Sparse, first: int) -> Iterator[bytes]:
-    # Upper triangle: DSDP silently misreads the lower one.
-    for k, i, j, value in triangle_entries(triangles):
-        yield lines(k + first, b" 1 ", j + 1, b" ", i + 1, b" ", value, b"\n")
-    for k, j, value in entries(diagonals):
-        yield lines(k + first, b" 2 ", j + 1, b" ", j + 1, b" ", value, b"\n")
+def _blanks_for_sdpt3(comment: str) -> str:
+    """SDPT3 deletes the rest of the line once for each * " or = in it, so all but the first eat into the next line."""
+    return " " * sum(len(comment) - place for place, letter in enumerate(comment) if place and letter in '*"=')
+
+
+def _triangles(blocks: tuple[int, ...], matrices: Sparse, first: int) -> Iterator[bytes]:
+    k, block, pieces = block_pieces(blocks, matrices)
+    if len(blocks) > 1:
+        by_block = np.argsort(block, kind="stable")
+        k, block, pieces = k[by_block], block[by_block], pieces[by_block]
+    for piece, columns, value in entries(pieces):
+        j, i = triangle_position(columns)  # the upper triangle: DSDP silently misreads the lower one
+        yield lines(k[piece] + first, b" ", block[piece] + 1, b" ", i + 1, b" ", j + 1, b" ", value, b"\n")
+
+
+def _diagonals(block: int, diagonals: Sparse, first: int) -> Iterator[bytes]:
+    for k, j, value in entries(diagonals if diagonals.has_sorted_indices else diagonals.sorted_indices()):
+        yield lines(k + first, b" %d " % block, j + 1, b" ", j + 1, b" ", value, b"\n")
 
 
 def load(content: bytes, form: Form, sign: int) -> ConicProgram:
     header = _HEADER.match(content)
     if header is None:
         raise ValueError("its header is damaged")
-    rows, blocks, order, scalars = (int(number or 0) for number in header.groups()[:4])
-    b = np.array(header[5].split(), dtype=np.float64)
-    expect(len(b) == rows and blocks == 1 + bool(scalars), "its header contradicts itself")
+    rows, count, scalars = int(header[1]), int(header[2]), int(header[4] or 0)
+    blocks, b = tuple(map(int, header[3].split())), np.array(header[5].split(), dtype=np.float64)
+    expect(len(b) == rows and count == len(blocks) + bool(scalars), "its header contradicts itself")
     expect(content.endswith(b"\n"), "it ends in the middle of a line")
-    entries = table(content[header.end() :], 5)
-    square, diagonal = entries[entries[:, 1] == 1], entries[entries[:, 1] == 2]
-    expect(len(square) + len(diagonal) == len(entries), "an entry is in no block")
+    found = table(content[header.end() :], 5)
+    is_diagonal = found[:, 1] == len(blocks) + 1
+    (k, block, i, j, values), diagonal = found[~is_diagonal].T, found[is_diagonal]
+    del found
     expect((diagonal[:, 2] == diagonal[:, 3]).all(), "an entry of the scalars' block is off its diagonal")
-    F = triangle_rows(square[:, 0], square[:, 3] - 1, square[:, 2] - 1, square[:, 4], rows + 1, order)
+    F = triangle_rows(k, block - 1, j - 1, i - 1, values, rows + 1, blocks)
     a = scalar_rows(diagonal[:, 0], diagonal[:, 2] - 1, diagonal[:, 4], (rows + 1, scalars))
     return ConicProgram(
         sense="max" if sign > 0 else "min",
         form=form,
-        blocks=(order,),
+        blocks=blocks,
         C=sign * F[:1],
         c=sign * a[:1],
         F=F[1:],

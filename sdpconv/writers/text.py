@@ -6,7 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from sdpconv.numerics.arrays import Floats, Indices, Sparse, entry_chunks, first_of_runs, triangle_position
+from sdpconv.numerics.arrays import Floats, Indices, Sparse, entry_chunks, first_of_runs
+from sdpconv.numerics.blocks import block_positions
 from sdpconv.runtime import progress
 
 CHUNK = 65_536
@@ -51,10 +52,12 @@ def entries(matrix: Sparse) -> Iterator[tuple[Indices, Indices, Floats]]:
         yield rows, matrix.indices[part], matrix.data[part]
 
 
-def triangle_entries(matrices: Sparse) -> Iterator[tuple[Indices, Indices, Indices, Floats]]:
-    """Matrix, row, column and value, in chunks, for lower triangles stored one to a row."""
+def triangle_entries(
+    blocks: tuple[int, ...], matrices: Sparse
+) -> Iterator[tuple[Indices, Indices, Indices, Indices, Floats]]:
+    """Matrix, block, row, column and value, in chunks, for matrices stored one to a row."""
     for rows, columns, values in entries(matrices):
-        yield rows, *triangle_position(columns), values
+        yield rows, *block_positions(blocks, columns), values
 
 
 def _texts(values: NDArray[Any]) -> NDArray[np.bytes_]:
@@ -67,6 +70,8 @@ def _texts(values: NDArray[Any]) -> NDArray[np.bytes_]:
         table = np.array([repr(number).removesuffix(".0") for number in numbers.tolist()], dtype=np.bytes_)
     else:
         low, high = int(values.min()), int(values.max())
+        if high == low:
+            return np.broadcast_to(np.bytes_(b"%d" % low), values.shape)
         if high - low >= len(values):
             return _digits(values, high)
         table, positions = _digits(np.arange(low, high + 1), high), values - low

@@ -13,61 +13,96 @@ import sdpconv
 from sdpconv.solvers import solve
 from tests.solvers import bank
 from tests.support import FIXTURES, need_module, need_program
+from tests.writers.programs import SHAPES, solved_program, stored
+
+SDPA_SOLVERS = {
+    "csdp": (["p.dat-s"], "Primal objective value:", 1),
+    "sdpa": (["-ds", "p.dat-s", "-o", "out"], "objValDual *=", 1),
+    "dsdp5": (["p.dat-s"], "DSDP Solution:", -1),
+}
+
+
+def value_by(solver, folder):
+    """max <F0, Y> of the folder's p.dat-s."""
+    arguments, label, sign = SDPA_SOLVERS[solver]
+    output = subprocess.run([need_program(solver), *arguments], cwd=folder, capture_output=True, text=True).stdout
+    return sign * float(re.search(rf"{label} *(\S+)", output)[1])
 
 
 def rows_of(task):
-    """F, a and b. MOSEK makes a CBF file's rows affine expressions in the zero cone."""
-    order, scalars = task.getdimbarvarj(0), task.getnumvar()
+    """The triplets of F and of a, and b. MOSEK makes a CBF file's rows affine expressions in the zero cone."""
     if task.getnumacc():
-        rows = task.getnumafe()
         assert task.getdomaintype(task.getaccdomain(0)) == need_module("mosek").domaintype.rzero
-        matrices, linear, b = task.getafebarfblocktriplet(), task.getafeftrip(), -np.array(task.getafegslice(0, rows))
-    else:
-        rows = task.getnumcon()
-        _, b, upper = task.getconboundslice(0, rows)
-        assert list(b) == list(upper)
-        matrices, linear = task.getbarablocktriplet(), task.getatrip()
-    F, a = np.zeros((rows, order, order)), np.zeros((rows, scalars))
-    for k, _, i, j, value in list(zip(*matrices[1:], strict=True))[: matrices[0]]:
-        F[k, i, j] = F[k, j, i] = value
-    for k, j, value in zip(*linear, strict=True):
-        a[k, j] = value
-    return F, a, np.array(b)
+        return task.getafebarfblocktriplet(), task.getafeftrip(), -np.array(task.getafegslice(0, task.getnumafe()))
+    _, b, upper = task.getconboundslice(0, task.getnumcon())
+    assert list(b) == list(upper)
+    return task.getbarablocktriplet(), task.getatrip(), np.array(b)
 
 
-def value_by_mosek_and_cvxopt(path):
+def read_by_mosek(path):
+    """The sense's sign, the cones, b, and the entries (row, place in the cone, value); row -1 is the objective."""
     mosek = need_module("mosek")
     with mosek.Task() as task:
         task.readdata(str(path))
-        F, a, b = rows_of(task)
-        C, (count, *entries) = np.zeros(F.shape[1:]), task.getbarcblocktriplet()
-        for _, i, j, value in list(zip(*entries, strict=True))[:count]:
-            C[i, j] = C[j, i] = value
-        assert all(task.getvarbound(j)[:2] == (mosek.boundkey.lo, 0) for j in range(a.shape[1]))
-        sign, c, constant = 1 if task.getobjsense() == mosek.objsense.minimize else -1, task.getc(), task.getcfix()
-    G, h = np.hstack([a, F.reshape(len(b), -1)]).T, sign * np.r_[c, C.ravel()]
-    cones = {"l": a.shape[1], "q": [], "s": [len(C)]}
-    found = cvxopt.solvers.conelp(*map(cvxopt.matrix, (-b, G, h)), cones, options={"show_progress": False})
+        scalars, orders = task.getnumvar(), [task.getdimbarvarj(block) for block in range(task.getnumbarvar())]
+        assert all(task.getvarbound(j)[:2] == (mosek.boundkey.lo, 0) for j in range(scalars)) and not task.getcfix()
+        (count, *F), a, b = rows_of(task)
+        objective_count, *C = task.getbarcblocktriplet()
+        triangles = [*zip(*F, strict=True)][:count] + [(-1, *entry) for entry in zip(*C, strict=True)][:objective_count]
+        entries = {*zip(*a, strict=True), *((-1, j, cost) for j, cost in enumerate(task.getc()) if cost)}
+        starts = scalars + np.cumsum([0, *np.square(orders)], dtype=int)
+        entries |= {(k, starts[block] + j * orders[block] + i, value) for k, block, i, j, value in triangles}
+        sign = 1 if task.getobjsense() == mosek.objsense.minimize else -1
+    return sign, {"l": scalars, "q": [], "s": orders}, b, np.array(sorted(entries))
+
+
+def value_by_mosek_and_cvxopt(path):
+    sign, cones, b, entries = read_by_mosek(path)
+    columns = np.zeros((cones["l"] + sum(order**2 for order in cones["s"]), len(b) + 1))
+    columns[entries[:, 1].astype(int), entries[:, 0].astype(int)] = entries[:, 2]
+    data = map(cvxopt.matrix, (-b, columns[:, :-1], sign * columns[:, -1]))
+    found = cvxopt.solvers.conelp(*data, cones, options={"show_progress": False})
     assert found["status"] == "optimal"
-    return constant - sign * found["dual objective"]
-
-
-def printed(command, label, folder):
-    output = subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout
-    return float(re.search(rf"{label} *(\S+)", output)[1])
+    return -sign * found["dual objective"]
 
 
 @pytest.mark.parametrize("form", bank.FORMS)
 @pytest.mark.parametrize("sense", ["min", "max"])
 def test_all_formats_have_one_value(sense, form, tmp_path):
-    csdp, sdpa, qap = need_program("csdp"), need_program("sdpa"), sdpconv.read(FIXTURES / "assignment.lp")
+    qap = sdpconv.read(FIXTURES / "assignment.lp")
     problem = sdpconv.Problem(
         np.arange(16.0), qap.A, row_lower=1, row_upper=1, Q=qap.Q, binary=True, constant=-12.5, sense=sense
     )
     sign = sdpconv.convert(problem, tmp_path / "p.dat-s", form=form, fr="affine").sign
-    bound = sign * printed([csdp, "p.dat-s"], "Primal objective value:", tmp_path)
-    assert sign * printed([sdpa, "-ds", "p.dat-s", "-o", "out"], "objValDual *=", tmp_path) == approx(bound, rel=1e-5)
+    bound = sign * value_by("csdp", tmp_path)
+    assert sign * value_by("sdpa", tmp_path) == approx(bound, rel=1e-5)
     for suffix in ("cbf", "jtask", "task", "ptf"):
         path = bank.written(problem, tmp_path / f"p.{suffix}", form=form, fr="affine")
         assert value_by_mosek_and_cvxopt(path) == approx(bound, rel=1e-5)
     assert solve(tmp_path / "p.dat-s").bound == approx(bound, rel=1e-5)
+
+
+@pytest.mark.parametrize("solver", SDPA_SOLVERS)
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_sdpa_solvers_take_any_blocks(shape, solver, tmp_path):
+    program, optimum = solved_program(*SHAPES[shape])
+    sign = stored(program, tmp_path / "p.dat-s").sign
+    assert sign * value_by(solver, tmp_path) == approx(optimum, rel=1e-5)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_mosek_reads_any_blocks(shape, tmp_path):
+    program, optimum = solved_program(*SHAPES[shape], "max")
+    paths = [stored(program, tmp_path / f"p.{suffix}").output for suffix in ("cbf", "jtask", "task", "ptf")]
+    (sign, cones, b, entries), *others = map(read_by_mosek, paths)
+    assert (sign, cones["l"], tuple(cones["s"]), len(entries)) == (
+        -1,
+        program.scalars,
+        program.blocks,
+        program.nonzeros,
+    )
+    for other in others:
+        assert other[:2] == (sign, cones)
+        np.testing.assert_allclose(np.r_[other[2], other[3].ravel()], np.r_[b, entries.ravel()], rtol=1e-15)
+    if len(program.blocks) < 100:  # CVXOPT is given a dense matrix
+        assert value_by_mosek_and_cvxopt(paths[0]) == approx(optimum, rel=1e-5)

@@ -7,9 +7,11 @@ from pytest import approx
 
 from sdpconv import InputError, Problem
 from sdpconv.solvers import solve
+from sdpconv.writers.formats import FORMATS
 from sdpconv.writers.loading import load
 from tests.solvers import bank
 from tests.support import FIXTURES
+from tests.writers.programs import SHAPES, assert_same, solved_program, stored
 
 THIRDS = Problem([1 / 3, 2], [[1, np.pi]], row_upper=3, Q=[[0, 1 / 7], [0, 1]], binary=[1, 0], constant=0.1)
 NO_SCALARS = Problem([0, 0], binary=True)
@@ -21,10 +23,33 @@ def test_a_file_loads_as_the_program_that_was_written(suffix, form, tmp_path):
     for problem in (bank.knapsack(), THIRDS, NO_SCALARS):
         want = bank.program(problem, form, "dnn")
         got = load(str(bank.written(problem, tmp_path / f"p.{suffix}", form=form, relax="dnn"))).program
-        assert (got.sense, got.form, got.order) == (want.sense, want.form, want.order)
-        assert got.b == approx(want.b, rel=1e-15)
-        for part in "CcFa":
-            assert getattr(got, part).toarray() == approx(getattr(want, part).toarray(), rel=1e-15)
+        assert_same(got, want)
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+@pytest.mark.parametrize("shape", SHAPES)
+def test_any_blocks_load_as_they_were_written(shape, suffix, tmp_path):
+    program, _ = solved_program(*SHAPES[shape], "max")
+    assert_same(load(stored(program, tmp_path / f"p.{suffix}").output).program, program)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "old", "new", "cause"),
+    [
+        ("dat-s", "\n2 2 1 1 1\n", "\n2 2 2 2 1\n", "R00 = 1"),
+        ("dat-s", "\n1 1 1 1 1\n", "\n1 1 1 3 1\n", "out of range"),
+        ("dat-s", "\n2 4 3\n", "\n2 4\n", "header"),
+        ("cbf", "PSDVAR\n3\n", "PSDVAR\n4\n", "PSDVAR does not have"),
+        ("cbf", "\n2 2 0 0 1\n", "\n2 3 0 0 1\n", "no block"),
+        ("jtask", "[2,4,3]", "[2,3,4]", "does not fit its block"),
+    ],
+)
+def test_damaged_blocks_are_refused(suffix, old, new, cause, tmp_path):
+    path = tmp_path / f"p.{suffix}"
+    stored(solved_program((2, 4, 3), 0)[0], path)
+    path.write_text(path.read_text().replace(old, new, 1))
+    with pytest.raises(InputError, match=cause):
+        load(str(path))
 
 
 @pytest.mark.parametrize(
