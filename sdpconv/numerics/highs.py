@@ -6,9 +6,9 @@ from typing import Literal, TypeAlias
 import highspy
 import numpy as np
 
-from sdpconv.numerics.arrays import Floats, Mask
+from sdpconv.numerics.arrays import Floats, Mask, entry_rows
 from sdpconv.numerics.polyhedron import Polyhedron
-from sdpconv.numerics.tolerances import HIGHS_DROPS
+from sdpconv.numerics.tolerances import HIGHS_DROPS, INFINITE_BOUND, STRICT_FEASIBILITY
 from sdpconv.runtime.background import run_patiently
 from sdpconv.runtime.deadline import OUT_OF_TIME, Deadline
 
@@ -29,6 +29,8 @@ class Outcome:
     """The last point, whatever the status. Callers check it themselves."""
     dual_bound: float
     reason: str
+    y: Floats | None = None
+    """The rows' multipliers, whatever the status: positive at a lower side, with costs - A'y the reduced costs."""
 
 
 _OUT_OF_TIME = Outcome("stopped", None, -np.inf, OUT_OF_TIME)
@@ -53,13 +55,30 @@ def minimise(
     if not run_patiently(highs.run, deadline.remaining + _GRACE_SECONDS, lambda: _cancel(highs)):
         return _OUT_OF_TIME
     status, solution = highs.getModelStatus(), highs.getSolution()
-    x = np.array(solution.col_value) if solution.value_valid else None
-    return Outcome(
-        _STATUSES.get(status, "stopped"),
-        x if x is not None and np.isfinite(x).all() else None,
-        highs.getInfo().mip_dual_bound,
-        f"HiGHS ended with '{highs.modelStatusToString(status)}'",
-    )
+    x, y = _checked(solution.col_value, solution.value_valid), _checked(solution.row_dual, solution.dual_valid)
+    if _is_misread(polyhedron, costs):
+        return Outcome("stopped", x, -np.inf, "its numbers are too far apart for HiGHS", y)
+    reason = f"HiGHS ended with '{highs.modelStatusToString(status)}'"
+    return Outcome(_STATUSES.get(status, "stopped"), x, highs.getInfo().mip_dual_bound, reason, y)
+
+
+def _checked(values: list[float], valid: bool) -> Floats | None:
+    vector = np.array(values)
+    return vector if valid and np.isfinite(vector).all() else None
+
+
+def _is_misread(polyhedron: Polyhedron, costs: Floats) -> bool:
+    """Whether HiGHS solves another problem: it drops tiny entries, and takes huge numbers for infinite.
+
+    Its point may still serve as a guess, but its status and its bound say nothing about ours.
+    """
+    P, dropped = polyhedron, np.abs(polyhedron.A.data) <= HIGHS_DROPS
+    dropped &= P.A.data != 0
+    reach = np.maximum(np.abs(P.lower), np.abs(P.upper))[P.A.indices[dropped]]
+    lost = np.bincount(entry_rows(P.A)[dropped], np.abs(P.A.data[dropped]) * reach) if dropped.any() else reach
+    numbers = np.abs(np.concatenate([costs, P.lower, P.upper, P.row_lower, P.row_upper]))
+    # A loss below the least tolerance that HiGHS has is no worse than its other errors.
+    return bool((lost > STRICT_FEASIBILITY).any() or (np.isfinite(numbers) & (numbers >= INFINITE_BOUND)).any())
 
 
 def _load(highs: highspy.Highs, polyhedron: Polyhedron, costs: Floats, integer: Mask | None) -> highspy.HighsStatus:

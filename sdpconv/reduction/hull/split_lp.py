@@ -54,8 +54,11 @@ def proven_by(multipliers: Floats, forms: Sparse) -> Mask:
     size = np.abs(multipliers)
     multipliers = np.where(size > CANCELLATION * size.max(initial=0.0), multipliers, 0.0)
     residual, terms = np.abs(multipliers @ forms), np.abs(multipliers) @ abs(forms)
-    # 2. Bound each column of the sum. What has not truly cancelled may multiply a large variable.
-    error = residual * np.where(residual > CANCELLATION * terms, UNBALANCED_REACH, 1.0) + ROUNDING * terms
+    # 2. Bound each column of the sum. What has not truly cancelled may multiply a large variable: in a big-M row,
+    # one as large as the inverse of its coefficient.
+    reach, used = np.full(len(terms), UNBALANCED_REACH), forms[multipliers != 0]
+    np.maximum.at(reach, used.indices, 1 / np.where(used.indices > 0, np.abs(used.data), 1.0))
+    error = residual * np.where(residual > CANCELLATION * terms, reach, 1.0) + ROUNDING * terms
     # 3. Set the slack that passes for none: it grows with the form's constant, as that constant's rounding does.
     room = CERTIFICATE * np.maximum(np.abs(constants_of(forms)), 1.0)
     if residual[0] <= ROUNDING * terms[0]:
