@@ -12,6 +12,7 @@ from sdpconv.numerics.arrays import Sparse, row_lengths, stack, triangle_size
 from sdpconv.numerics.rounding import Tracked
 from sdpconv.relaxation import presolve as presolving
 from sdpconv.relaxation.constraints import RELAXATIONS, Block, Factors
+from sdpconv.relaxation.groups import within_groups
 from sdpconv.relaxation.quadratics import Quadratics
 from sdpconv.relaxation.size import MAX_NONZEROS, check_size
 from sdpconv.runtime import progress
@@ -25,9 +26,12 @@ def relax(
     relaxation: str = "shor",
     *,
     presolve: bool = True,
+    split: bool = False,
     max_nonzeros: int = MAX_NONZEROS,
 ) -> Sdp:
-    """The relaxation 'shor', 'dnn' or 'rlt-dnn', restricted to `face` if one is given.
+    """The relaxation 'shor', 'dnn', 'rlt-dnn' or 'rlt', restricted to `face` if one is given.
+
+    `split` leaves out the products that cannot change the bound, so that R may fall apart into blocks.
 
     Raises InfeasibleError when that proves the problem infeasible, and LimitError, before building anything large,
     when there could be more than `max_nonzeros` entries.
@@ -43,6 +47,8 @@ def relax(
     V = Tracked(face.V, face.terms)
     blocks = RELAXATIONS[relaxation](Factors(problem, V))
     objective = Quadratics.of([homogenised(problem.Q, sp.coo_array(problem.c[None, :]), problem.constant)], V)
+    if split:
+        blocks = within_groups(blocks, objective)
     size = sum(block.size() for block in (objective, *blocks.equalities, *blocks.inequalities))
     check_size(size, max_nonzeros, _remedies(face, relaxation))
 

@@ -65,6 +65,13 @@ class Factors:
         below = np.isfinite(self.P.lower)
         return _thinned(self.P.bound_forms(below, ~below & np.isfinite(self.P.upper)), self.V)
 
+    @cached_property
+    def inequalities(self) -> Sparse:
+        """All of them: the inequality rows, and both bounds of every variable."""
+        P, inequality = self.P, ~self.P.is_equality
+        rows = inequality & np.isfinite(P.row_lower), inequality & np.isfinite(P.row_upper)
+        return _thinned(P.side_forms(*rows, np.isfinite(P.lower), np.isfinite(P.upper)), self.V)
+
 
 def shor(factors: Factors) -> Constraints:
     problem, V, P = factors.problem, factors.V, factors.P
@@ -92,14 +99,25 @@ def dnn(factors: Factors) -> Constraints:
 
 
 def rlt_dnn(factors: Factors) -> Constraints:
+    products = AllPairs(factors.inequality_rows, factors.bounds)
+    return dnn(factors) + Constraints([_equalities_times_variables(factors)], [products], [])
+
+
+def rlt(factors: Factors) -> Constraints:
+    """Its pairs of inequalities include all of rlt-dnn's."""
+    products = AllPairs(factors.inequalities, factors.inequalities, above_diagonal=True)
+    squares = RowByRow(factors.bounds, factors.bounds)
+    return shor(factors) + Constraints([_equalities_times_variables(factors)], [products], implied=[squares])
+
+
+RELAXATIONS: dict[str, Callable[[Factors], Constraints]] = {"shor": shor, "dnn": dnn, "rlt-dnn": rlt_dnn, "rlt": rlt}
+"""From the weakest to the strongest."""
+
+
+def _equalities_times_variables(factors: Factors) -> AllPairs:
     # Every x_j is a combination of 1 and the kept variables, so products with those span the rest.
     order = factors.V.forms.shape[1]
-    kept = unit_rows(np.arange(1, order), order)
-    equalities, inequalities = AllPairs(factors.equality_rows, kept), AllPairs(factors.inequality_rows, factors.bounds)
-    return dnn(factors) + Constraints([equalities], [inequalities], [])
-
-
-RELAXATIONS: dict[str, Callable[[Factors], Constraints]] = {"shor": shor, "dnn": dnn, "rlt-dnn": rlt_dnn}
+    return AllPairs(factors.equality_rows, unit_rows(np.arange(1, order), order))
 
 
 def _thinned(inequalities: Sparse, V: Tracked) -> Sparse:

@@ -15,12 +15,16 @@ from sdpconv.numerics.arrays import (
     index_type,
     pointers,
     ranges,
+    reduce_rows,
     row_lengths,
     triangle_index,
     triangle_size,
 )
 
 _CHUNK = 250_000
+
+NO_GROUP = -1
+"""The label of a variable that is in no product."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +76,10 @@ class RowByRow:
         products.eliminate_zeros()
         yield products
 
+    def within(self, groups: Indices) -> "RowByRow":
+        grouped = groups[last_columns(self.left)] != NO_GROUP
+        return self if grouped.all() else RowByRow(self.left[grouped], self.right[grouped])
+
     def _both(self) -> Sparse:
         """The two factors on one pattern, as real and imaginary parts."""
         both = self.left + 1j * self.right
@@ -86,24 +94,44 @@ class AllPairs:
     left: Sparse
     right: Sparse
     above_diagonal: bool = False
+    groups: Indices | None = None
+    """A label for each variable. Only factors with the same label are multiplied, and they come sorted by it."""
 
     def size(self) -> int:
-        first = self._first_partners()
-        partner_entries = (self.right.nnz - self.right.indptr[first]).astype(np.float64)
-        return int(row_lengths(self.left) @ partner_entries + (self.right.shape[0] - first).sum())
+        first, stop = self._partners()
+        partner_entries = (self.right.indptr[stop] - self.right.indptr[first]).astype(np.float64)
+        return int(row_lengths(self.left) @ partner_entries + (stop - first).sum())
 
     def expand(self) -> Iterator[Sparse]:
-        first = self._first_partners()
-        partners = self.right.shape[0] - first
+        first, stop = self._partners()
+        partners = stop - first
         left_lengths, right_lengths = row_lengths(self.left).astype(np.int64), row_lengths(self.right)
         for block in chunks(partners, _CHUNK):
             i, j = np.repeat(np.arange(block.start, block.stop), partners[block]), ranges(first[block], partners[block])
             for part in chunks(left_lengths[i] * right_lengths[j], _CHUNK):
                 yield _products(self.left[i[part]], self.right[j[part]])
 
-    def _first_partners(self) -> Indices:
+    def within(self, groups: Indices) -> "AllPairs":
+        def by_group(forms: Sparse) -> Sparse:
+            labels = groups[last_columns(forms)]
+            order = np.argsort(labels, kind="stable")
+            return forms[order[labels[order] != NO_GROUP]]
+
+        return AllPairs(by_group(self.left), by_group(self.right), self.above_diagonal, groups)
+
+    def _partners(self) -> tuple[Indices, Indices]:
+        """Each left factor's range of right factors."""
         count = self.left.shape[0]
-        return np.arange(1, count + 1) if self.above_diagonal else np.zeros(count, dtype=np.int64)
+        first, stop = np.zeros(count, dtype=np.int64), np.full(count, self.right.shape[0])
+        if self.groups is not None:
+            left, right = (self.groups[last_columns(forms)] for forms in (self.left, self.right))
+            first, stop = np.searchsorted(right, left, side="left"), np.searchsorted(right, left, side="right")
+        return np.arange(1, count + 1) if self.above_diagonal else first, stop
+
+
+def last_columns(forms: Sparse) -> Indices:
+    """The last variable of each form; 0 for a constant."""
+    return reduce_rows(np.maximum, forms.indices, forms.indptr)
 
 
 def lifted_rows(values: np.ndarray, entries: Indices, indptr: Indices, order: int) -> Sparse:

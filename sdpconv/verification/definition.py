@@ -75,9 +75,12 @@ def violations(problem: Problem, relaxation: str, Y: Unreduced) -> dict[str, flo
     boxed = has_lower & has_upper & ~problem.binary
     found["products of bounds"] = Y.worst_product(f, f)
     found["boxes"] = _worst(*Y.in_pairs(_above(boxed, problem.lower), _below(boxed, problem.upper)))
-    if relaxation == "rlt-dnn":
+    if relaxation in ("rlt-dnn", "rlt"):
         found["inequality rows times bounds"] = Y.worst_product(rows, f)
         found["equality rows times variables"] = Y.worst_product(equalities, x, equal=True)
+    if relaxation == "rlt":
+        inequalities = sp.vstack([rows, _sides(x[:, 1:], problem.lower, problem.upper)], format="csr")
+        found["products of inequalities"] = Y.worst_product(inequalities, inequalities)
     return found
 
 
