@@ -5,9 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdpconv.model.problem import Problem
-from sdpconv.numerics.arrays import Floats, Sparse
+from sdpconv.numerics.arrays import Floats, Mask, Sparse, row_lengths
 from sdpconv.numerics.elimination import Solved, solve_equations
 from sdpconv.runtime.deadline import Deadline
+
+_PENALTY = 1e3
+"""A cost this many times the lower quartile of the costs marks a variable that is meant to end at 0."""
+
+_LONG_ROW = 50
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,32 @@ class Task:
             equations,
             continuous=np.concatenate([[False], ~problem.binary]),
             uses=uses.astype(np.float64),
+            reluctance=np.append(0.0, _reluctance(problem, equations)),
             max_fill=self.max_fill,
             deadline=self.deadline,
         )
+
+
+def _reluctance(problem: Problem, equations: Sparse) -> Floats:
+    """The tier of each variable that had better be kept: other continuous ones are at 0 or 1, and binaries at 2."""
+    tier = np.zeros(problem.variables)
+    # Its expression would draw variables that are in no product into a PSD block.
+    for Q in (problem.Q, *(row.Q for row in problem.quadratic_rows)):
+        tier[Q.row] = 0.5
+    # A penalty's cost would spread over its expression, and leave the optimum a small difference of huge terms.
+    penalised = _penalised(problem)
+    tier[penalised] = 3 + problem.binary[penalised]
+    in_long_row = equations[row_lengths(equations) > _LONG_ROW].indices
+    in_long_row = in_long_row[in_long_row > 0] - 1
+    tier[in_long_row] = np.minimum(tier[in_long_row], 1.5)  # a binary in its place would fill the file
+    return tier
+
+
+def _penalised(problem: Problem) -> Mask:
+    """The variables with outsized costs. A binary is compared only with binaries, as fixed costs are large anyway."""
+    costs = np.abs(problem.c)
+
+    def outsized(peers: Floats) -> Mask:
+        return costs > _PENALTY * (np.quantile(peers[peers > 0], 0.25, method="lower") if peers.any() else np.inf)
+
+    return np.where(problem.binary, outsized(costs[problem.binary]), outsized(costs))

@@ -57,6 +57,24 @@ def test_a_continuous_variable_is_eliminated_before_binaries_with_huge_coefficie
     assert find_face(problem, "equalities").kept.tolist() == [0, 1, 3]
 
 
+def test_a_variable_in_a_quadratic_term_is_kept_when_another_will_do():
+    problem = Problem(
+        np.zeros(2), [[2, 1], [0, 1], [0, 1]], row_lower=[1, 0, 0], row_upper=[1, 5, 6], Q=np.diag([1, 0])
+    )
+    assert find_face(problem, "equalities").kept.tolist() == [0]
+
+
+@pytest.mark.parametrize("binary", [[0, 0, 0], [0, 1, 1], [1, 1, 1]])
+def test_a_penalised_shortfall_is_kept_when_another_will_do(binary):
+    problem = Problem([1e5, 3, 4], [[1, 1, 1], [0, 1, 2]], row_lower=[1, 0], row_upper=[1, 5], binary=binary)
+    assert 0 in find_face(problem, "equalities").kept
+
+
+def test_a_penalised_shortfall_goes_before_a_binary_with_a_long_expression():
+    problem = Problem([1e5, *[3] * 99], np.ones((1, 100)), row_lower=1, row_upper=1, binary=np.arange(100) > 0)
+    assert 0 not in find_face(problem, "equalities").kept
+
+
 def test_hundreds_of_pivots_neither_lose_an_equation_nor_invent_one():
     rng = np.random.default_rng(0)
     A = rng.integers(0, 100, (600, 700)) * (rng.random((600, 700)) < 0.02)

@@ -36,13 +36,15 @@ def solve_equations(
     *,
     continuous: Mask | None = None,
     uses: Floats | None = None,
+    reluctance: Floats | None = None,
     max_fill: int | None = None,
     deadline: Deadline = NEVER,
 ) -> Solved:
     """Eliminate one variable for each independent equation, or raise InfeasibleError.
 
-    `continuous` columns go first, and among equals those with the fewest other `uses`. A variable is kept when its
-    expression would have more than `max_fill` terms, or when the deadline passes.
+    `continuous` columns go first (tiers 0 and 1, the rest being 2), and among equals those with the fewest other
+    `uses`. A column's tier is at least its `reluctance`. A variable is kept when its expression would have more than
+    `max_fill` terms, or when the deadline passes.
     """
     tracked = equations if isinstance(equations, Tracked) else Tracked.exact(equations)
     row_scales = unit_scales(largest_coefficients(tracked.forms))
@@ -53,6 +55,7 @@ def solve_equations(
         # A continuous variable with only small coefficients gets large ones in V, so it is the second choice.
         tier = np.where(continuous, scales > 100, 2.0)
         equations.data *= scales[equations.indices]
+    tier = tier if reluctance is None else np.maximum(tier, reluctance)
     preferences = Preferences(tier, np.zeros(size) if uses is None else uses)
     scaled = Tracked(equations, tracked.terms * row_scales[:, None])
     levels, triangulated = triangulate(scaled, preferences, deadline.share(0.8))
