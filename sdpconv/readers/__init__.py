@@ -1,4 +1,4 @@
-"""Reading a problem from an MPS, LP, CNF or WCNF file."""
+"""Reading a problem from a file in any of the input formats."""
 
 import hashlib
 import os
@@ -25,16 +25,26 @@ MAX_VARIABLES = 10**7
 
 class Format(NamedTuple):
     module: str  # in this package, with parse(document) -> Draft; imported only when a file needs it
-    suffix: str
+    suffix: str | None  # None where files are named in no one way
     beginning: str  # a pattern for how such a file begins
 
+
+_EDGE_LIST = r"(?>(?:\s*+(?:[#%]|c\s).*)*)\s*+\d++[ \t]++\d++[ \t]*+\n\s*+\d++[ \t]++\d++[ \t]*+\S*+[ \t]*+\n"
 
 FORMATS = {
     "mps": Format("mps", "mps", r"(?>(?:\s*+\*.*)*)\s*+(?:name|rows|objsense|objname)\s"),
     "lp": Format("lp", "lp", r"(?>(?:\s*+\\.*)*)\s*+(?:m(?:in|ax)(?:imi[sz]e|imum)?[\s:\\]|subject\s+to\b|/[*/])"),
     "cnf": Format("dimacs.cnf", "cnf", r"(?>(?:\s*+c.*)*)\s*+p[ \t]+cnf\s"),
     "wcnf": Format("dimacs.wcnf", "wcnf", r"(?>(?:\s*+c.*)*)\s*+(?:p[ \t]+wcnf\s|(?:\d[\s\S]*?\n[ \t]*+)?h[ \t]+-?\d)"),
+    "opb": Format("libraries.opb", "opb", r"(?:\s*+\*.*+)*?\s*+(?:\*[ \t]*+#variable=|m(?:in|ax)\w*+\s*+:[^;]*+;)"),
+    "qplib": Format(
+        "libraries.qplib", "qplib", r"(?>(?:\s*+[!%#].*)*)\s*+.++\n(?>(?:\s*+[!%#].*)*)\s*+[LDCQ][CBMIG][NBLDCQ]\s"
+    ),
+    "maxcut": Format("libraries.maxcut", None, _EDGE_LIST),
+    "qubo": Format("libraries.qubo", None, _EDGE_LIST),
+    "qaplib": Format("libraries.qaplib", None, r"\s*+\d++(?:[ \t]++[-+.\de]++)?[ \t]*+\n\s*+[-+.\d]"),
 }
+"""Where several beginnings fit a file, its suffix decides, and then this order."""
 
 
 def read(
@@ -84,8 +94,13 @@ def _load(path: str | os.PathLike[str], limit: int) -> tuple[str, str]:
 
 def _choose_format(document: Document) -> str:
     named = format_of_name(document.file)
-    likeliest_first = sorted(FORMATS, key=lambda format: format != named)
-    seen = next((name for name in likeliest_first if re.match(FORMATS[name].beginning, document.text, re.I)), None)
+    # Bare numbers are too weak a sign to contradict a suffix.
+    candidates = [named, *(name for name, row in FORMATS.items() if row.suffix)] if named else list(FORMATS)
+    seen = next((name for name in candidates if re.match(FORMATS[name].beginning, document.text, re.I)), None)
+    if seen and FORMATS[seen].beginning == _EDGE_LIST:
+        cause = "this looks like an edge list, which does not say whether it is a graph to cut or a matrix to minimise"
+        remedy = "Pass --from maxcut for the largest cut or --from qubo for the least x'Qx. A QAP needs --from qaplib."
+        raise InputError.at(document.file, None, cause, remedy)
     if named and seen and seen != named and (named, seen) != ("cnf", "wcnf"):  # WCNF files are often named .cnf
         cause = f"the name says {named.upper()}, but the content is {seen.upper()}"
         raise InputError.at(document.file, None, cause, f"Rename the file, or pass --from {seen}.")

@@ -1,0 +1,1 @@
+"""The formats in which benchmark libraries are published: OPB, QPLIB, QAPLIB and edge lists."""

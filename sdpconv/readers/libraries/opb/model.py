@@ -1,0 +1,161 @@
+"""From OPB statements to a quadratic model. Terms are multiplied out and added exactly, and rounded once."""
+
+import math
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpconv.model.problem import Sense
+from sdpconv.numerics.tolerances import INFINITE_BOUND
+from sdpconv.readers.dimacs.clauses import binary_draft
+from sdpconv.readers.document import Document, Numbering
+from sdpconv.readers.draft import Draft, Products
+from sdpconv.readers.libraries.opb.statements import Exact, Statement, Term, fault
+from sdpconv.readers.libraries.products import products_by_row
+
+_Monomial: TypeAlias = tuple[int, int]
+"""Two factors in ascending order, each a variable's number or _ONE."""
+
+_ONE = -1
+_CONSTANT = (_ONE, _ONE)
+_OBJECTIVE = -1
+_EXACT_INTEGERS = 2**53
+"""A double holds every integer up to this."""
+
+_DOWN, _UP = -1, 1
+
+
+class Model:
+    """The entries read so far: value * first * second, in a row or in the objective."""
+
+    def __init__(self, document: Document) -> None:
+        self._document = document
+        self._numbers = Numbering()
+        self._long_products: dict[str, list[str]] = {}
+        self._sense: Sense | None = None
+        self._constant = 0.0
+        self._rows, self._first, self._second, self._values = array("q"), array("q"), array("q"), array("d")
+        self._lower, self._upper = array("d"), array("d")
+        self.stated_rows = 0
+
+    @property
+    def variables(self) -> Iterable[str]:
+        """The file's own, in order of appearance."""
+        return (name for name in self._numbers if name not in self._long_products)
+
+    def add(self, statement: Statement) -> None:
+        if statement.kind in ("min", "max"):
+            self._set_objective(statement)
+        else:
+            self._add_row(statement)
+            self.stated_rows += 1
+
+    def draft(self, variables: list[str]) -> Draft:
+        """The model in these variables, and then the binaries of long products."""
+        self._define_long_products()
+        names = [*variables, *self._long_products]
+        self._document.check_variables(len(names))
+        numbers = self._numbers.find(names)
+        columns = np.full(len(self._numbers) + 1, _ONE)  # the last place is the one that _ONE indexes
+        columns[numbers[numbers >= 0]] = np.flatnonzero(numbers >= 0)
+        rows, values = np.asarray(self._rows), np.asarray(self._values)
+        first, second = columns[np.asarray(self._first)], columns[np.asarray(self._second)]
+
+        linear, c = first == _ONE, np.zeros(len(names))
+        costs, entries = linear & (rows == _OBJECTIVE), linear & (rows != _OBJECTIVE)
+        c[second[costs]] = values[costs]
+        A = sp.csr_array((values[entries], (rows[entries], second[entries])), shape=(len(self._lower), len(names)))
+        draft = binary_draft(names, c, A, np.array(self._lower), self._constant)
+        draft.row_upper, draft.sense = np.array(self._upper), self._sense or "min"
+        draft.row_products = products_by_row(rows[~linear], Products(first[~linear], second[~linear], values[~linear]))
+        draft.objective_products = draft.row_products.pop(_OBJECTIVE, None)
+        return draft
+
+    def _set_objective(self, statement: Statement) -> None:
+        if self._sense:
+            raise fault(self._document, statement.position, "this is a second objective", "Keep one of them.")
+        self._sense = "min" if statement.kind == "min" else "max"
+        # No monomial is negative, so rounding toward the optimum keeps every bound a bound.
+        values = self._doubles(self._polynomial(statement.terms), _DOWN if self._sense == "min" else _UP, statement)
+        self._constant = values.pop(_CONSTANT, 0.0)
+        self._store(_OBJECTIVE, values)
+
+    def _add_row(self, statement: Statement) -> None:
+        polynomial = self._polynomial([*statement.terms, (-statement.right_side, [])])
+        # The row now compares a polynomial with 0. No monomial is negative, so rounding this way only loosens it.
+        values = self._doubles(polynomial, {">=": _UP, "<=": _DOWN, "=": None}[statement.kind], statement)
+        if (largest := max(map(abs, values.values()))) >= INFINITE_BOUND:  # such a limit would count as infinite
+            shift = 53 - math.frexp(largest)[1]
+            values = {monomial: math.ldexp(value, shift) for monomial, value in values.items()}
+        limit = 0.0 - values.pop(_CONSTANT)
+        self._store(len(self._lower), values)
+        self._lower.append(-math.inf if statement.kind == "<=" else limit)
+        self._upper.append(math.inf if statement.kind == ">=" else limit)
+
+    def _polynomial(self, terms: list[Term]) -> dict[_Monomial, Exact]:
+        polynomial: dict[_Monomial, Exact] = defaultdict(int)
+        for coefficient, literals in terms:
+            if len(literals) == 1 and literals[0][0] != "~":  # by far the commonest term
+                polynomial[_ONE, self._numbers[literals[0]]] += coefficient
+            else:
+                for monomial, sign in self._multiplied_out(literals):
+                    polynomial[monomial] += sign * coefficient
+        return polynomial
+
+    def _multiplied_out(self, literals: list[str]) -> list[tuple[_Monomial, int]]:
+        """The product as signed monomials, with x x = x, x ~x = 0 and ~x = 1 - x."""
+        factors = {(self._numbers[literal.lstrip("~")], literal[0] == "~"): literal for literal in literals}
+        if any((number, not negated) in factors for number, negated in factors):
+            return []
+        if len(factors) > 2:
+            ordered = [factors[key] for key in sorted(factors)]
+            name = f"({'*'.join(ordered)})"  # like no name in a file, and never taken for a negation
+            self._long_products[name] = ordered
+            return [((_ONE, self._numbers[name]), 1)]
+        monomials = [(_CONSTANT, 1)]
+        for number, negated in sorted(factors):
+            times = [((last, number), -sign if negated else sign) for (_, last), sign in monomials]
+            monomials = monomials + times if negated else times
+        return monomials
+
+    def _define_long_products(self) -> None:
+        """A product's binary is at most each literal, and is 1 when all of them are."""
+        for name, literals in self._long_products.items():
+            for literal in literals:
+                self._add_row(Statement(">=", [(1, [literal]), (-1, [name])], 0, 0))
+            terms: list[Term] = [(-1, [literal]) for literal in literals]
+            self._add_row(Statement(">=", [*terms, (1, [name])], 1 - len(literals), 0))
+        if count := len(self._long_products):
+            self._document.warn(f"products of three or more literals are restated with {count:,} new binaries")
+
+    def _doubles(
+        self, polynomial: dict[_Monomial, Exact], safe_way: int | None, statement: Statement
+    ) -> dict[_Monomial, float]:
+        """Numbers past 2^53 are rounded the safe way. Decimals go to the nearest double, as in every format."""
+        values = dict(zip(polynomial, map(float, polynomial.values()), strict=True))
+        if max(map(abs, values.values()), default=0) < _EXACT_INTEGERS:
+            return values
+        for monomial, value in values.items():
+            error = Fraction(value) - polynomial[monomial]
+            if not error or abs(value) < _EXACT_INTEGERS:
+                continue
+            if safe_way is None:
+                cause = f"a double cannot hold {abs(polynomial[monomial])}, and rounding would change this equation"
+                remedy = "Divide it by a common factor, or write it as a >= and a <= row, which are rounded outward."
+                raise fault(self._document, statement.position, cause, remedy)
+            if error * safe_way < 0:
+                values[monomial] = math.nextafter(value, safe_way * math.inf)
+            self._document.warn("integers that a double cannot hold are rounded outward, so bounds stay valid")
+        return values
+
+    def _store(self, row: int, values: dict[_Monomial, float]) -> None:
+        self._document.check_variables(len(self._numbers))
+        self._rows.extend([row] * len(values))
+        self._first.extend([first for first, _ in values])
+        self._second.extend([second for _, second in values])
+        self._values.extend(values.values())

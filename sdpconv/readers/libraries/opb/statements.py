@@ -1,0 +1,119 @@
+"""The text of an OPB file as statements, with every number exact."""
+
+import re
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import NamedTuple, TypeAlias
+
+from sdpconv.errors import InputError
+from sdpconv.readers.document import Document, line_at
+
+Exact: TypeAlias = int | Fraction
+Term: TypeAlias = tuple[Exact, list[str]]
+"""A coefficient, and the literals that it multiplies: names, with ~ before those that are negated."""
+
+_MAX_DIGITS = 300
+"""Longer numbers come near the end of a double's range."""
+
+_SIGN = r"(?:(?:\+\s*+(?=-))?([+-])\s*+)?+"
+_NUMBER = r"((?:[0-9]++(?:\.[0-9]*+)?+|\.[0-9]++)(?:[eE][+-]?[0-9]{1,3})?+)"
+# Other programs allow a hyphen in a name, so one that touches a name is a minus only after the usual x1.
+_NAME = r"(?:[xX][0-9]++(?=-)|[^\W\d](?:[\w.#$'@]++|\[[\w,.-]*+\]|\([\w,.-]*+\))*+(?!-))"
+_LITERAL = rf"(?:~[ \t]*+)?+{_NAME}"
+_TIMES = r"(?:\s*+\*\s*+|\s++|(?=~))"
+_PRODUCT = rf"({_LITERAL}(?:{_TIMES}{_LITERAL})*+)"
+_TERM = re.compile(
+    rf"{_SIGN}(?:(?:{_NUMBER}(?:{_TIMES}|(?=[xX][0-9])))?+{_PRODUCT}|{_NUMBER}(?=\s*+(?:[+-]|\Z)))|(\S++)"
+)
+"""Groups: the sign; a coefficient and its product, or else a constant; or else a word that is no term."""
+_KEYWORD = re.compile(r"\s*+(?:(m(?:in|ax))(?:imi[sz]e)?\s*+:|(soft\s*+:|\[))?", re.IGNORECASE)
+_RELATION = re.compile(r"[<>=!≤≥≠]++")
+_RELATIONS = {">=": ">=", "≥": ">=", "<=": "<=", "≤": "<=", "=": "=", "==": "="}
+_RIGHT_SIDE = re.compile(rf"\s*+{_SIGN}{_NUMBER}\s*+")
+
+_TERM_REMEDY = "Write each term as a number and its literals, such as +3 x1 ~x2, with a space before its sign."
+
+
+class Statement(NamedTuple):
+    kind: str
+    """'min' or 'max' for the objective, or a row's '>=', '<=' or '='."""
+    terms: list[Term]
+    right_side: Exact
+    position: int
+    """Where it begins in the document's text."""
+
+
+def statements(document: Document) -> Iterator[Statement]:
+    text = _without_comments(document.text)
+    start = 0
+    while (stop := text.find(";", start)) >= 0:
+        if text[start:stop].strip():
+            yield _statement(document, text, start, stop)
+        start = stop + 1
+    if text[start:].strip():
+        remedy = "Get the whole file, or end the objective and each constraint with ;."
+        raise fault(document, len(text.rstrip()), "the last statement has no ';': the file looks truncated", remedy)
+    if not text.strip(" \t\n;"):
+        raise document.truncated("the file has no objective and no constraints", "Check that it was written in full.")
+
+
+def fault(document: Document, position: int, cause: str, remedy: str) -> InputError:
+    return document.fault(line_at(document.text, position), cause, remedy)
+
+
+def _without_comments(text: str) -> str:
+    """Blanks take their place, so positions stay those of the document."""
+    return re.sub(r"([\n;])([ \t]*+\*.*)", lambda comment: comment[1] + " " * len(comment[2]), text)
+
+
+def _statement(document: Document, text: str, start: int, stop: int) -> Statement:
+    keyword = _KEYWORD.match(text, start, stop)
+    assert keyword
+    start, relation = keyword.end(), _RELATION.search(text, start, stop)
+    if keyword[2]:
+        remedy = "Give each a binary of its own that satisfies it, and put that binary's cost in the objective."
+        raise fault(document, start, "soft constraints (WBO) are not supported", remedy)
+    if keyword[1] and relation:
+        raise fault(document, start, "the objective runs into a constraint", "End the objective with ;.")
+    if keyword[1]:
+        return Statement(keyword[1].lower(), _terms(document, text, start, stop, in_objective=True), 0, start)
+    if not relation:
+        remedy = "Give a constraint >=, <= or = and a number, and begin the objective with min:."
+        raise fault(document, start, "this is neither an objective nor a constraint", remedy)
+    if relation[0] not in _RELATIONS:
+        raise fault(document, relation.start(), f"the relation '{relation[0]}' is not supported", "Use >=, <= or =.")
+    terms = _terms(document, text, start, relation.start(), in_objective=False)
+    if not (right := _RIGHT_SIDE.fullmatch(text, relation.end(), stop)):
+        remedy = "Put every term on the left, and end each constraint with ;."
+        raise fault(document, relation.start(), f"one number and ';' must follow '{relation[0]}'", remedy)
+    return Statement(_RELATIONS[relation[0]], terms, _number(document, right[1], right[2], right.start(2)), start)
+
+
+def _terms(document: Document, text: str, start: int, stop: int, in_objective: bool) -> list[Term]:
+    terms = []
+    for term in _TERM.finditer(text, start, stop):
+        sign, digits, product, constant, word = term.groups()
+        if word:
+            found = " ".join(text[term.start() : min(stop, term.start() + 60)].partition("\n")[0].split()[:3])
+            raise fault(document, term.start(), f"no term begins at '{found}'", _TERM_REMEDY)
+        if constant and not in_objective:
+            remedy = "Give it a literal, or move it to the right-hand side."
+            raise fault(document, term.start(), f"the coefficient {constant} has no variable", remedy)
+        if constant:
+            document.warn("the objective has a number with no variable, which is read as a constant")
+        terms.append((_number(document, sign, digits or constant or "1", term.start()), _literals(product or "")))
+    return terms
+
+
+def _literals(product: str) -> list[str]:
+    if "~" in product:
+        product = re.sub(r"~\s*", " ~", product)
+    return product.replace("*", " ").split()
+
+
+def _number(document: Document, sign: str | None, digits: str, position: int) -> Exact:
+    if len(digits) <= _MAX_DIGITS:
+        value = int(digits) if digits.isdigit() else Fraction(digits)
+        if isinstance(value, int) or value < 10**_MAX_DIGITS:
+            return -value if sign == "-" else value
+    raise fault(document, position, f"a number has more than {_MAX_DIGITS} digits", "Scale the model.")

@@ -1,0 +1,99 @@
+"""QAPLIB: minimise the sum of A[i,j] B[k,l] x[i,k] x[j,l] over permutation matrices x."""
+
+import re
+from itertools import islice
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpconv.errors import InputError, LimitError, printable
+from sdpconv.numerics.arrays import Floats
+from sdpconv.readers.dimacs.clauses import binary_draft
+from sdpconv.readers.document import NUMBER_REMEDY, Document, blocks, line_at, to_floats
+from sdpconv.readers.draft import Draft, Products
+
+MAX_PRODUCTS = 5 * 10**7
+"""A file of 60 kB can stand for 10^8 products, so the limit on bytes does not protect memory.
+A limit on variables above this number raises it too."""
+
+_LAYOUT = "A QAPLIB file holds n, perhaps the optimum, and two n by n matrices."
+
+
+def parse(document: Document) -> Draft:
+    n = _size(document)
+    A, B = _matrices(document, n)
+    _check_products(document, int(np.count_nonzero(A)) * int(np.count_nonzero(B)))
+    ones, identity = np.ones((1, n)), sp.eye_array(n)
+    assignment = sp.csr_array(sp.vstack([sp.kron(identity, ones, "csr"), sp.kron(ones, identity, "csr")]))
+    names = [f"x_{i}_{k}" for i in range(1, n + 1) for k in range(1, n + 1)]
+    draft = binary_draft(names, np.zeros(n * n), assignment, np.ones(2 * n))
+    draft.row_upper, draft.objective_products = draft.row_lower, _products(A, B)
+    return draft
+
+
+def _size(document: Document) -> int:
+    word = _word(document, 0)
+    if not re.fullmatch(r"0*[1-9][0-9]{0,98}", word[0]):
+        raise _fault(document, word, f"the size n must be a positive integer, not '{word[0]}'", _LAYOUT)
+    document.check_variables(int(word[0]) ** 2)
+    return int(word[0])
+
+
+def _matrices(document: Document, n: int) -> tuple[Floats, Floats]:
+    text, entries = document.text, 2 * n * n
+    numbers = np.concatenate([to_floats(text[start:stop].split()) for start, stop in blocks(text, cut=r"\s")])
+    if not (finite := np.isfinite(numbers)).all():
+        word = _word(document, int(finite.argmin()))
+        raise _fault(document, word, f"'{word[0]}' is not a finite number", NUMBER_REMEDY)
+    counts = f"n = {n:,} needs {entries:,} entries, but {len(numbers) - 1:,} numbers follow it"
+    heading = len(numbers) - entries  # n alone, or n and the optimum
+    if heading < 1:
+        raise document.truncated(f"{counts}: the file looks truncated", "Get the whole file, or correct n.")
+    if heading > 2:
+        raise _fault(document, _word(document, entries + 1), counts, f"{_LAYOUT} For another format, pass --from.")
+    _check_heading(document, n, heading)
+    A, B = numbers[heading:].reshape(2, n, n)
+    return A, B
+
+
+def _check_heading(document: Document, n: int, heading: int) -> None:
+    """One number lost or added looks like the optimum absent or present, and would shift every entry by one place.
+    Only the line breaks can show it."""
+    lengths = [len(line.split()) for line in document.text.split("\n")]
+    line_starts = set(np.cumsum(lengths).tolist())
+    alone, with_optimum = ({first, first + n * n} <= line_starts for first in (1, 2))
+    if heading == 1 and with_optimum and not alone:
+        cause = "the optimum follows n, and then the matrices lack one entry: the file looks truncated"
+        raise document.truncated(cause, "Get the whole file. If it has no optimum, put n on a line of its own.")
+    if heading == 2 and alone and not with_optimum:
+        remedy = "Remove the extra number. If it is the optimum, put it just after n, on n's line."
+        raise document.truncated("the matrices have one number too many", remedy)
+    if heading == 1 and min(line_starts - {0}) == 2:
+        document.warn("the number beside n is read as an entry of A; if it is the optimum, the file is truncated")
+
+
+def _check_products(document: Document, count: int) -> None:
+    if count > (limit := max(MAX_PRODUCTS, document.max_variables)):
+        raise LimitError(
+            f"{printable(document.file)} has {count:,} products in its objective, more than the limit of {limit:,}. "
+            f"Raise it with --max-variables {count}."
+        )
+
+
+def _products(A: Floats, B: Floats) -> Products:
+    """One for each pair of nonzeros. Where one matrix is symmetric, a triangle of the other gives the same sum."""
+    with np.errstate(over="ignore"):  # an infinite coefficient is refused with the other formats' message
+        if np.array_equal(B, B.T):
+            A = np.triu(A) + np.tril(A, -1).T
+        elif np.array_equal(A, A.T):
+            B = np.triu(B) + np.tril(B, -1).T
+        Q = sp.coo_array(sp.kron(sp.coo_array(A), sp.coo_array(B), "coo"))
+    return Products(Q.row, Q.col, Q.data)
+
+
+def _word(document: Document, index: int) -> re.Match[str]:
+    return next(islice(re.finditer(r"\S+", document.text), index, None))
+
+
+def _fault(document: Document, word: re.Match[str], cause: str, remedy: str) -> InputError:
+    return document.fault(line_at(document.text, word.start()), cause, remedy)
