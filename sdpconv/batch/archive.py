@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import shutil
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path, PurePosixPath
@@ -15,7 +14,8 @@ from sdpconv.batch.inputs import stem
 from sdpconv.batch.job import Job, Result
 from sdpconv.batch.manifest import Manifest
 from sdpconv.errors import InputError, OutputError, printable
-from sdpconv.runtime.atomic import STAGING_PATTERN, output_errors, staged
+from sdpconv.runtime.atomic import output_errors, staged
+from sdpconv.runtime.scratch import scratch_path
 from sdpconv.writers.map_file import map_path
 
 MANIFEST, CSV, CHECKSUMS = OWN_FILES = "manifest.jsonl", "manifest.csv", "SHA256SUMS"
@@ -109,7 +109,6 @@ class Archive:
 def open_archive(path: str) -> Iterator[Archive]:
     """Create the folder if need be, lock it, and clear away what a killed run left."""
     folder = Path(path).absolute()
-    staging = folder / STAGING_PATTERN.replace("*", os.urandom(8).hex())
     with ExitStack() as stack:
         with output_errors(path):
             _create(folder, path)
@@ -119,8 +118,7 @@ def open_archive(path: str) -> Iterator[Archive]:
                 cause = f"another sdpconv batch is writing to {printable(path)}"
                 raise OutputError(f"{cause}.\n  Wait for it to end, or choose another folder.") from None
             manifest = stack.enter_context(closing(Manifest(folder / MANIFEST)))
-            _sweep(folder)
-            stack.callback(shutil.rmtree, staging, ignore_errors=True)
+            staging = stack.enter_context(scratch_path(folder))
             staging.mkdir()
         yield Archive(folder, staging, manifest)
 
@@ -133,11 +131,3 @@ def _create(folder: Path, label: str) -> None:
         if (folder / name).exists() and not (folder / MANIFEST).exists():
             cause = f"it has a {name} but no {MANIFEST}, so it is not an archive"
             raise InputError.at(label, None, cause, "Delete that file, or choose another folder.")
-
-
-def _sweep(folder: Path) -> None:
-    for leftover in folder.glob(STAGING_PATTERN):
-        if leftover.is_dir():
-            shutil.rmtree(leftover, ignore_errors=True)
-        else:
-            leftover.unlink(missing_ok=True)

@@ -3,42 +3,40 @@
 import os
 import stat
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from sdpconv.errors import OutputError, printable
-
-STAGING_PATTERN = ".sdpconv-*.part"
+from sdpconv.runtime.scratch import scratch_path
 
 
 @contextmanager
 def staged(*paths: Path) -> Iterator[list[BinaryIO]]:
     """One stream for each path. All take their final names when the block ends well; otherwise nothing changes."""
     targets = [Path(os.path.realpath(path)) for path in paths]  # writing through a link keeps the link
-    parts = [target.with_name(STAGING_PATTERN.replace("*", os.urandom(8).hex())) for target in targets]
+    parts: list[Path] = []
     streams: list[BinaryIO] = []
-    try:
-        with output_errors(paths[0]):
-            for path, part in zip(paths, parts, strict=True):
-                check_writable(path)
-                streams.append(part.open("xb"))
-            yield streams
-            for stream in streams:
-                stream.flush()
-                os.fsync(stream.fileno())
-                stream.close()
-            for part, target in zip(parts, targets, strict=True):
-                with suppress(FileNotFoundError):
-                    part.chmod(stat.S_IMODE(target.stat().st_mode))
-                part.replace(target)
-    finally:
+    with output_errors(paths[0]), ExitStack() as stack:
+        for path, target in zip(paths, targets, strict=True):
+            check_writable(path)
+            parts.append(stack.enter_context(scratch_path(target.parent)))
+            streams.append(parts[-1].open("xb"))
+            stack.callback(_discard, streams[-1])
+        yield streams
         for stream in streams:
-            with suppress(OSError):
-                stream.close()
-        for part in parts:
-            with suppress(OSError):
-                part.unlink()
+            stream.flush()
+            os.fsync(stream.fileno())
+            stream.close()
+        for part, target in zip(parts, targets, strict=True):
+            with suppress(FileNotFoundError):
+                part.chmod(stat.S_IMODE(target.stat().st_mode))
+            part.replace(target)
+
+
+def _discard(stream: BinaryIO) -> None:
+    with suppress(OSError):  # on a full disk closing fails too, and would hide the first error
+        stream.close()
 
 
 def check_writable(path: Path) -> None:
