@@ -8,11 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-import numpy as np
-
 from sdpconv.model.conic import ConicProgram, Form
 from sdpconv.model.sdp import Sdp
-from sdpconv.numerics.tolerances import MOSEK_DROPS
 from sdpconv.runtime.atomic import check_writable, output_errors, staged
 from sdpconv.runtime.compression import compressing
 from sdpconv.writers import map_file
@@ -48,8 +45,9 @@ def is_stream(name: str) -> bool:
 
 def write_program(sdp: Sdp, program: ConicProgram, name: str, format: str | None, with_map: bool) -> Written:
     format_name, compression = output_format(name, format)
-    program = FORMATS[format_name].adjusted(program)
-    chunks, sign = FORMATS[format_name].encode(program), FORMATS[format_name].sign(program)
+    target = FORMATS[format_name]
+    program = target.adjusted(program)
+    chunks, sign = target.encode(program), target.sign(program)
     map_name = None
     if is_stream(name):
         _stream(chunks, name, compression)
@@ -70,7 +68,7 @@ def write_program(sdp: Sdp, program: ConicProgram, name: str, format: str | None
         constraints=program.rows,
         nonzeros=program.nonzeros,
         sign=sign,
-        warnings=(*program.warnings, *_tiny_entry_warning(program, format_name)),
+        warnings=(*program.warnings, *target.cautions(program, compression)),
     )
 
 
@@ -100,11 +98,3 @@ def _pour(chunks: Iterable[bytes], stream: BinaryIO, compression: str) -> str:
             storing = thread.submit(store, chunk)
         storing.result()
     return digest.hexdigest()
-
-
-def _tiny_entry_warning(program: ConicProgram, format_name: str) -> list[str]:
-    if format_name == "dat-s":
-        return []
-    parts = (program.C, program.c, program.F, program.a)
-    tiny = sum(np.count_nonzero(np.abs(part.data) <= MOSEK_DROPS) for part in parts)
-    return [f"MOSEK will ignore {tiny:,} coefficients of {MOSEK_DROPS:g} or less; consider rescaling"] if tiny else []

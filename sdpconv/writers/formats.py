@@ -7,16 +7,19 @@ from functools import partial
 from sdpconv.errors import InputError, printable
 from sdpconv.model.conic import ConicProgram, Form
 from sdpconv.runtime.compression import COMPRESSIONS, format_suffix, split_compression
-from sdpconv.writers import cbf, jtask, mosek_api, sdpa
+from sdpconv.writers import cautions, cbf, jtask, matlab, mosek_api, sdpa
 
 
 @dataclass(frozen=True)
 class Format:
+    title: str
     encode: Callable[[ConicProgram], Iterator[bytes]]
     load: Callable[[bytes, Form, int], ConicProgram]
     """From the content, and its stamp's form and sign. Raises ValueError at anything that `encode` would not write."""
     starts: tuple[bytes, ...]
     """How a file may begin, for when its name does not tell the format."""
+    cautions: Callable[[ConicProgram, str], Iterator[str]]
+    """The warnings for a file of this program, with this compression suffix."""
     sign: Callable[[ConicProgram], int] = lambda program: 1
     """The bound is this times the file's optimal value."""
     adjusted: Callable[[ConicProgram], ConicProgram] = lambda program: program
@@ -24,17 +27,18 @@ class Format:
     needs_mosek: bool = False
 
 
-def _through_mosek(suffix: str, *starts: bytes) -> Format:
+def _through_mosek(title: str, suffix: str, *starts: bytes) -> Format:
     encode, load = partial(mosek_api.encode, suffix=suffix), partial(mosek_api.load, suffix=suffix)
-    return Format(encode, load, starts, needs_mosek=True)
+    return Format(title, encode, load, starts, cautions.for_mosek, needs_mosek=True)
 
 
 FORMATS = {
-    "dat-s": Format(sdpa.encode, sdpa.load, (b"* sdpconv",), sdpa.sign, sdpa.padded),
-    "cbf": Format(cbf.encode, cbf.load, (b"# sdpconv",)),
-    "jtask": Format(jtask.encode, jtask.load, (b"{",)),
-    "task": _through_mosek("task"),
-    "ptf": _through_mosek("ptf", b"Task "),
+    "dat-s": Format("SDPA sparse", sdpa.encode, sdpa.load, (b"* sdpconv",), cautions.for_sdpa, sdpa.sign, sdpa.padded),
+    "cbf": Format("CBF", cbf.encode, cbf.load, (b"# sdpconv",), cautions.for_cbf),
+    "jtask": Format("MOSEK JSON task", jtask.encode, jtask.load, (b"{",), cautions.for_mosek),
+    "task": _through_mosek("MOSEK binary task", "task"),
+    "ptf": _through_mosek("MOSEK text task", "ptf", b"Task "),
+    "mat": Format("MATLAB", matlab.encode, matlab.load, (matlab.START,), cautions.for_matlab, matlab.sign),
 }
 
 

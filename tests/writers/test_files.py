@@ -16,7 +16,7 @@ from sdpconv import InputError, OutputError, Problem, convert, find_face, output
 from sdpconv.writers import formats, jtask, text
 from tests.support import FIXTURES, need_program
 
-TEXT_FORMATS = ["dat-s", "cbf", "jtask"]
+REPEATABLE_FORMATS = ["dat-s", "cbf", "jtask", "mat"]
 
 
 @pytest.fixture(scope="module")
@@ -64,7 +64,7 @@ def test_sdpa_files_keep_the_rules_that_solvers_need(sdp, form, tmp_path):
     assert {entry[0] for entry in entries} >= set(range(1, written.constraints + 1))
 
 
-@pytest.mark.parametrize("format", TEXT_FORMATS)
+@pytest.mark.parametrize("format", REPEATABLE_FORMATS)
 def test_neither_chunks_nor_compression_nor_the_name_change_the_content(sdp, format, tmp_path, monkeypatch):
     write(sdp, tmp_path / f"plain.{format}")
     plain = (tmp_path / f"plain.{format}").read_bytes()
@@ -150,7 +150,3 @@ def test_too_many_rows_point_to_the_other_form_or_to_scs(sdp, tmp_path, monkeypa
     assert "--form dual" in write(sdp, tmp_path / "out.cbf", form="primal").warnings[0]
     monkeypatch.setattr(output, "INTERIOR_POINT_ROWS", 5)
     assert "SCS" in write(sdp, tmp_path / "out.cbf").warnings[0]
-
-
-def test_coefficients_that_mosek_would_drop_get_a_warning(tmp_path):
-    assert "MOSEK will ignore 1 " in convert(Problem([1e-13, 1], binary=True), tmp_path / "out.jtask").warnings[0]

@@ -18,7 +18,7 @@ NO_SCALARS = Problem([0, 0], binary=True)
 
 
 @pytest.mark.parametrize("form", bank.FORMS)
-@pytest.mark.parametrize("suffix", [*bank.FORMATS, "dat-s.gz", "cbf.xz", "jtask.bz2", "task.gz"])
+@pytest.mark.parametrize("suffix", [*FORMATS, "mat.gz", "dat-s.gz", "cbf.xz", "jtask.bz2", "task.gz"])
 def test_a_file_loads_as_the_program_that_was_written(suffix, form, tmp_path):
     for problem in (bank.knapsack(), THIRDS, NO_SCALARS):
         want = bank.program(problem, form, "dnn")

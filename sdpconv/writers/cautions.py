@@ -1,0 +1,54 @@
+"""Warnings for a sound file that the programs for which it is meant cannot take, by its content or its compression."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sdpconv.model.conic import ConicProgram
+from sdpconv.numerics.tolerances import MOSEK_DROPS
+
+CSDP_ROWS = 23_169
+"""The most that Debian's CSDP takes: with more, its dense matrix of that order would pass 4 GiB."""
+
+MOSEK_INFINITY = 1e16
+"""MOSEK takes a right-hand side of this magnitude or more for infinite, and refuses larger costs."""
+
+
+def for_sdpa(program: ConicProgram, compression: str) -> Iterator[str]:
+    if compression:
+        yield f"CSDP, SDPA and DSDP read no {compression} files; unpack it for them"
+    if program.rows > CSDP_ROWS:
+        yield f"CSDP, as Debian builds it, takes at most {CSDP_ROWS:,} rows; SDPA and DSDP have no such limit"
+    yield from _for_copt(program)
+
+
+def for_cbf(program: ConicProgram, compression: str) -> Iterator[str]:
+    yield from for_mosek(program, compression)
+    yield from _for_copt(program)
+
+
+def for_mosek(program: ConicProgram, compression: str) -> Iterator[str]:
+    if compression not in ("", ".gz"):
+        yield f"MOSEK reads no {compression} files; unpack it first, or write .gz"
+    tiny, huge = 0, np.count_nonzero(np.abs(program.b) >= MOSEK_INFINITY)
+    for part in (program.C, program.c, program.F, program.a):
+        sizes = np.abs(part.data)
+        tiny += int(np.count_nonzero(sizes <= MOSEK_DROPS))
+        huge += np.count_nonzero(sizes >= MOSEK_INFINITY)
+    if tiny:
+        yield f"MOSEK will ignore {tiny:,} coefficients of {MOSEK_DROPS:g} or less; consider rescaling"
+    if huge:
+        yield (
+            f"MOSEK may refuse the file or solve another problem, since it takes 1e16 for infinite and the file has "
+            f"{huge:,} numbers that large; rescale the problem"
+        )
+
+
+def for_matlab(program: ConicProgram, compression: str) -> Iterator[str]:
+    if compression:
+        yield f"MATLAB loads no {compression} files; unpack it first"
+
+
+def _for_copt(program: ConicProgram) -> Iterator[str]:
+    if 1 in program.blocks:
+        yield "COPT refuses a PSD block of order 1; with --split the file has none"
