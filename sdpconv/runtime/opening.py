@@ -7,6 +7,7 @@ import re
 import sys
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,7 +17,12 @@ from sdpconv.runtime.compression import COMPRESSIONS
 MAX_INPUT_BYTES = 10**9
 """The default limit on a file's size, stored or unpacked."""
 
-_PIECE = 1 << 20
+_PIECE = 1 << 16
+"""Larger pieces each get fresh memory from the system, which doubles the time to measure an archive."""
+
+_FIRST_BLOCK = 1 << 20
+"""bzip2 yields nothing until it has a whole block, which is smaller than this."""
+
 _TRUSTED_SIZE = 1 << 27
 """An archive that unpacks to more than this is measured before any of it is kept."""
 
@@ -59,10 +65,25 @@ def stored_bytes(path: str | os.PathLike[str], limit: int = MAX_INPUT_BYTES) -> 
 def unpack(stored: bytes, file: str, limit: int = MAX_INPUT_BYTES) -> bytes:
     """The content of a gzip, bzip2 or xz archive, known by its first bytes. Other data is returned as it is."""
     for _ in range(2):  # web servers sometimes compress an archive again
-        suffix = next((suffix for suffix, magic in COMPRESSIONS.items() if stored.startswith(magic)), None)
-        if suffix:
+        if suffix := _packing(stored):
             stored = _unpacked(stored, suffix, file, limit)
     return stored
+
+
+def first_bytes(path: str, count: int) -> bytes:
+    """How the unpacked content begins, as far as that can be seen without using up a pipe. Faults give no bytes."""
+    stored = b""
+    with suppress(OSError, ValueError, AttributeError):
+        if path == "-":
+            stored = sys.stdin.buffer.peek(count)  # type: ignore[union-attr]
+        elif Path(path).is_file():
+            with Path(path).open("rb") as stream:
+                stored = stream.read(_FIRST_BLOCK)
+    if suffix := _packing(stored):
+        archive, format_error = _archive(stored, suffix)
+        with suppress(OSError, EOFError, format_error), archive:
+            return archive.read(count)
+    return b"" if suffix else stored[:count]
 
 
 def decode(data: bytes, file: str) -> str:
@@ -79,6 +100,10 @@ def decode(data: bytes, file: str) -> str:
     if not text.isascii():
         text = re.sub(r"[^\S\x00-\x7f]", " ", text.replace("\ufeff", "").replace("\u200b", ""))
     return text.replace("\f", " ").replace("\v", " ")
+
+
+def _packing(stored: bytes) -> str | None:
+    return next((suffix for suffix, magic in COMPRESSIONS.items() if stored.startswith(magic)), None)
 
 
 def _standard_input(limit: int) -> bytes:

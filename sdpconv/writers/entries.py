@@ -1,19 +1,33 @@
 """What the formats share in reading back. Each raises ValueError, with the cause, at what we would not write."""
 
 import io
-import sys
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from sdpconv.errors import LimitError
 from sdpconv.numerics.arrays import Floats, Indices, Sparse, triangle_index
 from sdpconv.numerics.blocks import block_starts
+from sdpconv.runtime.memory import available_bytes
 from sdpconv.runtime.opening import label, stored_bytes, unpack
 
+MAX_FILE_BYTES = 20 * 10**9
+"""The default limit on an SDP file, a map or a solution. It is 200 bytes for each of convert's 1e8 nonzeros."""
 
-def content_of(path: str, limit: int = sys.maxsize) -> bytes:
-    return unpack(stored_bytes(path, limit), label(path), limit)
+_MEMORY_A_BYTE = 4
+"""Reading back takes at least so many times the size of the unpacked file."""
+
+
+def content_of(path: str, limit: int | None = None) -> bytes:
+    """The unpacked file. With no `limit`, it may hold MAX_FILE_BYTES or what the memory allows, whichever is less."""
+    allowed = min(MAX_FILE_BYTES, available_bytes() // _MEMORY_A_BYTE) if limit is None else limit
+    try:
+        return unpack(stored_bytes(path, allowed), label(path), allowed)
+    except LimitError as error:
+        if limit is None and allowed < MAX_FILE_BYTES:
+            raise LimitError(f"{error}\n  A larger file is unlikely to fit in the memory that this run has.") from None
+        raise
 
 
 def table(lines: bytes, columns: int) -> Floats:

@@ -22,6 +22,8 @@ class Format:
     """The warnings for a file of this program, with this compression suffix."""
     sign: Callable[[ConicProgram], int] = lambda program: 1
     """The bound is this times the file's optimal value."""
+    value: str = "the optimal value"
+    """What a summary calls the file's optimal value."""
     adjusted: Callable[[ConicProgram], ConicProgram] = lambda program: program
     """The program as the file holds it, with the same value."""
     needs_mosek: bool = False
@@ -33,12 +35,29 @@ def _through_mosek(title: str, suffix: str, *starts: bytes) -> Format:
 
 
 FORMATS = {
-    "dat-s": Format("SDPA sparse", sdpa.encode, sdpa.load, (b"* sdpconv",), cautions.for_sdpa, sdpa.sign, sdpa.padded),
+    "dat-s": Format(
+        "SDPA sparse",
+        sdpa.encode,
+        sdpa.load,
+        (b"* sdpconv",),
+        cautions.for_sdpa,
+        sign=sdpa.sign,
+        value="max <F0, Y> (SDPA's objValDual, CSDP's primal objective)",
+        adjusted=sdpa.padded,
+    ),
     "cbf": Format("CBF", cbf.encode, cbf.load, (b"# sdpconv",), cautions.for_cbf),
     "jtask": Format("MOSEK JSON task", jtask.encode, jtask.load, (b"{",), cautions.for_mosek),
     "task": _through_mosek("MOSEK binary task", "task"),
     "ptf": _through_mosek("MOSEK text task", "ptf", b"Task "),
-    "mat": Format("MATLAB", matlab.encode, matlab.load, (matlab.START,), cautions.for_matlab, matlab.sign),
+    "mat": Format(
+        "MATLAB",
+        matlab.encode,
+        matlab.load,
+        (matlab.START,),
+        cautions.for_matlab,
+        sign=matlab.sign,
+        value="SeDuMi's min c'x (the opposite of SCS's value)",
+    ),
 }
 
 

@@ -1,7 +1,6 @@
 """From a file that sdpconv wrote back to its conic program. Other files are refused."""
 
 import hashlib
-import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,7 @@ from sdpconv.model.conic import ConicProgram
 from sdpconv.numerics.arrays import row_lengths
 from sdpconv.numerics.blocks import block_starts
 from sdpconv.runtime.compression import split_compression
-from sdpconv.runtime.opening import label
+from sdpconv.runtime.opening import first_bytes, label
 from sdpconv.writers.entries import content_of, expect
 from sdpconv.writers.formats import FORMATS, format_of_name
 from sdpconv.writers.stamp import Stamp
@@ -23,9 +22,17 @@ _STAMP_WITHIN = 4096
 class Loaded:
     program: ConicProgram
     content_sha256: str
+    format_name: str
 
 
-def load(path: str, format_name: str | None = None, limit: int = sys.maxsize) -> Loaded:
+def is_ours(path: str) -> bool:
+    """Whether the file begins as one that sdpconv wrote. It reads little, and nothing out of a pipe."""
+    start = first_bytes(path, _STAMP_WITHIN)
+    return Stamp.find(start.decode("latin-1")) is not None and _format_by_look(path, start) is not None
+
+
+def load(path: str, format_name: str | None = None, limit: int | None = None) -> Loaded:
+    """`limit` is the user's --max-input-bytes, or None for the default of `content_of`."""
     file, content = label(path), content_of(path, limit)
     stamp = Stamp.find(content[:_STAMP_WITHIN].decode("latin-1"))
     if stamp is None:
@@ -42,16 +49,20 @@ def load(path: str, format_name: str | None = None, limit: int = sys.maxsize) ->
     except (ValueError, OverflowError) as error:
         cause = f"this is not a {format_name} file as sdpconv writes them: {error}"
         raise InputError.at(file, None, cause, "If it is damaged or was edited, convert the problem again.") from None
-    return Loaded(program, hashlib.sha256(content).hexdigest())
+    return Loaded(program, hashlib.sha256(content).hexdigest(), format_name)
 
 
 def _format(path: str, requested: str | None, content: bytes) -> str:
-    name = split_compression(requested.lower())[0] if requested else format_of_name(path)
-    name = name or next((name for name, format in FORMATS.items() if content.startswith(format.starts)), None)
+    name = split_compression(requested.lower())[0] if requested else _format_by_look(path, content)
     if name is None:
         raise InputError.at(label(path), None, "cannot tell its format", f"Give --from, one of {', '.join(FORMATS)}.")
     check_choice("format", name, FORMATS)
     return name
+
+
+def _format_by_look(path: str, content: bytes) -> str | None:
+    by_start = (name for name, format in FORMATS.items() if content.startswith(format.starts))
+    return format_of_name(path) or next(by_start, None)
 
 
 def _check_layout(program: ConicProgram) -> None:

@@ -124,8 +124,8 @@ def load(content: bytes, form: Form, sign: int) -> ConicProgram:
     import scipy.io
 
     expect(_checksum(content) in content[:_TITLE_BYTES], "its checksum is wrong")
-    stored = scipy.io.loadmat(io.BytesIO(content), variable_names=["At", "b", "c", "K"])
-    cone = stored["K"][0, 0]
+    stored = scipy.io.loadmat(io.BytesIO(content), variable_names=["At", "b", "c", "K", "sign"])
+    cone, sign = stored["K"][0, 0], int(stored["sign"].item())  # the stamp's sign is then held against this
     scalars, blocks = int(cone["l"].item()), tuple(map(int, cone["s"].ravel()))
     C, c = _parted(sign * sp.csc_array(stored["c"]).T, scalars, blocks)
     F, a = _parted(sp.csc_array(stored["At"]).T.astype(np.float64), scalars, blocks)
