@@ -8,7 +8,7 @@ from sdpconv.model.conic import ConicProgram
 from sdpconv.numerics.tolerances import MOSEK_DROPS
 
 CSDP_ROWS = 23_169
-"""The most that Debian's CSDP takes: with more, its dense matrix of that order would pass 4 GiB."""
+"""The most that Debian's CSDP takes."""
 
 MOSEK_INFINITY = 1e16
 """MOSEK takes a right-hand side of this magnitude or more for infinite, and refuses larger costs."""
@@ -18,7 +18,7 @@ def for_sdpa(program: ConicProgram, compression: str) -> Iterator[str]:
     if compression:
         yield f"CSDP, SDPA and DSDP read no {compression} files; unpack it for them"
     if program.rows > CSDP_ROWS:
-        yield f"CSDP, as Debian builds it, takes at most {CSDP_ROWS:,} rows; SDPA and DSDP have no such limit"
+        yield f"CSDP, as Debian builds it, takes at most {CSDP_ROWS:,} rows; this file needs another solver"
     yield from _for_copt(program)
 
 

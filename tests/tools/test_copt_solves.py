@@ -5,7 +5,8 @@ from pytest import approx
 
 import sdpconv
 from tests.solvers import bank
-from tests.support import need_module
+from tests.support import FIXTURES, ROOT, need_module
+from tests.test_docs import BLOCK
 from tests.writers.programs import SHAPES, solved_program, stored
 
 
@@ -39,3 +40,12 @@ def test_any_blocks(bound_by_copt, shape, tmp_path):
     program, optimum = solved_program(*SHAPES[shape])
     for suffix in ["cbf", "dat-s"] if program.blocks else ["cbf"]:  # COPT reads no SDPA file without a PSD block
         assert bound_by_copt(stored(program, tmp_path / f"p.{suffix}")) == approx(optimum, rel=1e-5)
+
+
+def test_the_recipe(command, capsys):
+    need_module("coptpy")
+    recipe = (ROOT / "docs" / "recipes.md").read_text().partition("\n## COPT\n")[2]
+    (_, conversion), (_, script) = BLOCK.findall(recipe)[:2]
+    assert command(*conversion.replace("fixtures", str(FIXTURES)).split()[1:]).code == 0
+    exec(script)
+    assert float(capsys.readouterr().out.split()[-1]) == approx(60, abs=1e-3)
