@@ -3,7 +3,10 @@
 import os
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
+
+import psutil
 
 from sdpconv.batch.entry import Output, written_sha256
 from sdpconv.batch.job import Job, Result
@@ -21,8 +24,10 @@ def start_worker(parent: int, staging: Path) -> int:
     """Arrange that this process exits once its parent or the run's staging folder is gone. Returns its id."""
 
     def watch() -> None:
-        while os.getppid() == parent and os.path.isdir(staging):  # noqa: PTH112 - unlike Path.is_dir, it never raises
-            time.sleep(_WATCH_SECONDS)
+        with suppress(psutil.Error, OSError):
+            process = psutil.Process(parent)  # on Windows, os.getppid() goes on naming a dead parent
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE and staging.is_dir():
+                time.sleep(_WATCH_SECONDS)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

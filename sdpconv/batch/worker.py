@@ -109,7 +109,8 @@ class Worker:
 
 
 def _shield_children() -> None:
-    """Ctrl-C reaches the whole process group. Children inherit this thread's mask, and so leave it to the parent."""
+    """Ctrl-C and a hang-up reach the whole process group. Children inherit this thread's mask, and leave both to us."""
     if sys.platform != "win32":
-        resource_tracker.ensure_running()  # starting it later would clear the mask
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGHUP})
+        resource_tracker.ensure_running()  # starting it later would unblock SIGINT
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})

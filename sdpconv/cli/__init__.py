@@ -1,9 +1,11 @@
 """The command line: arguments in, and all printing."""
 
 import gc
+import math
 import os
 import signal
 import sys
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
@@ -15,10 +17,14 @@ import click
 from sdpconv.cli.printing import error
 from sdpconv.errors import LimitError, SdpconvError
 from sdpconv.runtime.background import any_abandoned
+from sdpconv.runtime.scratch import clear_leftovers
 from sdpconv.version import __version__
 
 _COMMANDS = {"convert": "convert", "info": "info", "solve": "solve", "recover": "solve", "batch": "batch"}
 """Each command, with the module that defines it. Only the one that runs is imported."""
+
+_ECHO_SECONDS = 1.0
+"""A closing terminal, and the timeout command, signal twice. The second must not cut the tidying short."""
 
 
 class _Commands(click.Group):
@@ -55,7 +61,8 @@ def _check_no_command_meant(ctx: click.Context, args: list[str]) -> None:
 def commands() -> None:
     """Write the facially reduced SDP relaxation of a binary or mixed-binary problem.
 
-    Reads MPS, LP, CNF and WCNF; writes SDPA, CBF and MOSEK files. With no command, convert is meant.
+    Reads MPS, LP, CNF, WCNF, OPB, QPLIB, QAPLIB and edge lists; writes SDPA, CBF, MOSEK and MATLAB files. With no
+    command, convert is meant.
 
     \b
     Examples:
@@ -72,6 +79,8 @@ def commands() -> None:
       3  proven infeasible
       4  past a stated limit
     """
+    if click.get_current_context().invoked_subcommand != "info":
+        clear_leftovers()
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -94,13 +103,29 @@ def run(arguments: Sequence[str]) -> int:
         return LimitError.exit_code
 
 
+def _unwind_when_told_to_end() -> None:
+    """Treat SIGTERM and SIGHUP as Ctrl-C, so that solvers are stopped and partial files removed."""
+    last = -math.inf
+
+    def interrupt(number: int, frame: object) -> None:
+        nonlocal last
+        if time.monotonic() > last + _ECHO_SECONDS:
+            last = time.monotonic()
+            raise KeyboardInterrupt
+
+    signal.signal(signal.SIGTERM, interrupt)
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as nohup leaves it
+        signal.signal(signal.SIGHUP, interrupt)
+
+
 def main() -> NoReturn:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so that partial files are removed
+    _unwind_when_told_to_end()
     gc.set_threshold(100_000)  # imports make many objects and no garbage
     try:
         code = run(sys.argv[1:])
     except KeyboardInterrupt:
-        error("interrupted")
+        with suppress(SdpconvError, OSError):  # after a hang-up there is no terminal to tell
+            error("interrupted")
         code = 128 + signal.SIGINT
     except BrokenPipeError:
         os._exit(141)  # as after SIGPIPE; a normal exit would try to flush the pipe again, and complain

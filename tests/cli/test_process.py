@@ -5,13 +5,15 @@ import pty
 import signal
 import subprocess
 import sys
-from contextlib import suppress
+import tempfile
+from contextlib import contextmanager, suppress
 
+import psutil
 import pytest
 
 import sdpconv
-from tests.batch.helpers import endless_lp
-from tests.support import FIXTURES
+from tests.batch.helpers import endless_lp, is_gone, wait_until
+from tests.support import FIXTURES, need_program
 
 COMMAND = [sys.executable, "-m", "sdpconv"]
 SHIFTS = FIXTURES / "examples" / "shifts.mps"
@@ -72,8 +74,8 @@ def test_a_long_reduction_shows_a_bar_and_stops_at_ctrl_c(tmp_path):
 
 @pytest.fixture
 def slow_file(tmp_path):
-    """Its 2,600 or so rows take an interior-point solver seconds for each step."""
-    (tmp_path / "in.cnf").write_text("p cnf 72 1\n1 2 3 0\n")
+    """Its 3,700 or so rows keep an interior-point solver busy for many seconds."""
+    (tmp_path / "in.cnf").write_text("p cnf 85 1\n1 2 3 0\n")
     sdpconv.convert(tmp_path / "in.cnf", tmp_path / "slow.dat-s", relax="dnn")
     return tmp_path / "slow.dat-s"
 
@@ -82,3 +84,51 @@ def test_a_long_solve_shows_a_bar_and_stops_at_ctrl_c(slow_file, tmp_path):
     before = set(tmp_path.iterdir())
     interrupted_at(b"solving", ["solve", slow_file, "--solver", "cvxopt"], tmp_path)
     assert set(tmp_path.iterdir()) == before
+
+
+@contextmanager
+def solving(file, solver, folder, wrapper=()):
+    """The command, once it has started its solver, and all its descendants. None outlives the block."""
+    command = [*wrapper, *COMMAND, "solve", file, "--solver", solver]
+    environment = os.environ | {"TMPDIR": str(folder)}
+    with psutil.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+        family = [process]
+        try:
+            wait_until(lambda: is_gone(process) or any(child.cpu_times().user > 0.1 for child in process.children()))
+            family += process.children(recursive=True)
+            yield process, family[1:]
+        finally:
+            for member in family:
+                with suppress(psutil.NoSuchProcess):
+                    member.kill()
+
+
+@pytest.mark.parametrize(
+    ("solver", "ending"), [("csdp", signal.SIGTERM), ("csdp", signal.SIGHUP), ("cvxopt", signal.SIGKILL)]
+)
+def test_a_killed_solve_leaves_nothing(slow_file, tmp_path, solver, ending):
+    if solver == "csdp":
+        need_program(solver)
+    before = set(tmp_path.iterdir())
+    with solving(slow_file, solver, tmp_path) as (process, descendants):
+        process.send_signal(ending)
+        assert process.wait() == (-ending if ending == signal.SIGKILL else 130)
+        wait_until(lambda: all(map(is_gone, descendants)))
+    assert set(tmp_path.iterdir()) == before
+
+
+def test_the_next_run_clears_a_killed_solves_folder_but_not_a_live_ones(slow_file, tmp_path, command, monkeypatch):
+    need_program("csdp")
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    with solving(slow_file, "csdp", tmp_path, [need_program("nohup")]) as (process, descendants):
+        process.send_signal(signal.SIGHUP)
+        assert command(SHIFTS, "-o", "-", "--to", "cbf").code == 0
+        with pytest.raises(psutil.TimeoutExpired):
+            process.wait(0.3)
+        assert list(tmp_path.glob(".sdpconv-*.part/*"))
+        process.kill()
+        process.wait()
+        wait_until(lambda: all(map(is_gone, descendants)))
+    assert list(tmp_path.glob(".sdpconv-*.part/*"))
+    assert command(SHIFTS, "-o", "-", "--to", "cbf").code == 0
+    assert not list(tmp_path.glob(".sdpconv-*"))

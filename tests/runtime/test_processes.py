@@ -1,4 +1,7 @@
 import os
+import signal
+import subprocess
+import sys
 from contextlib import closing
 
 import numpy as np
@@ -27,6 +30,17 @@ def test_closing_kills_a_program_and_what_it_started(tmp_path):
         assert os.getpgid(grandchild.pid) != os.getpgrp()  # or the terminal's Ctrl-C would reach it
     wait_until(lambda: is_gone(grandchild))
     assert set(psutil.Process().children()) <= set(before)
+
+
+def test_a_program_dies_with_us_even_if_our_whole_group_is_killed():
+    script = (
+        "from sdpconv.runtime.deadline import NEVER; from sdpconv.runtime.processes import lines_of\n"
+        "for line in lines_of(['sh', '-c', 'sleep 150 & echo $!; wait'], '.', NEVER): print(line, flush=True)"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, process_group=0) as parent:
+        grandchild = psutil.Process(int(parent.stdout.readline()))
+        os.killpg(parent.pid, signal.SIGKILL)
+    wait_until(lambda: is_gone(grandchild))
 
 
 @pytest.mark.parametrize("script", ["sleep 600", "yes", "exec >&- 2>&-; sleep 600"])
