@@ -6,37 +6,45 @@ A job is the conversion of one input. A worker is a process that runs jobs, and 
 from collections.abc import Callable, Collection, Sequence
 from contextlib import closing
 
-from sdpconv.batch.archive import OWN_FILES, Archive, open_archive
-from sdpconv.batch.entry import Entry
+from sdpconv.batch.archive import OWN_FILES, Archive, archived_files, open_archive
 from sdpconv.batch.inputs import Input, check_output_names
-from sdpconv.batch.job import Job, Request
+from sdpconv.batch.job import Job, Request, Result
+from sdpconv.batch.overwrite import Overwrite, foresee_overwrite
 from sdpconv.batch.pools import Pool
 from sdpconv.batch.tally import Tally
 from sdpconv.errors import InputError, printable
 from sdpconv.runtime import progress
 
+__all__ = ["archived_files", "run_batch"]
+
 
 def run_batch(
-    inputs: Sequence[Input], folder: str, request: Request, pool: Pool, on_entry: Callable[[Entry, bool], None]
+    inputs: Sequence[Input],
+    folder: str,
+    request: Request,
+    pool: Pool,
+    on_start: Callable[[Overwrite], None],
+    on_result: Callable[[Result], None],
 ) -> Tally:
-    """Update the archive in `folder`, then close the pool. Calls `on_entry(entry, resumed)` for each input."""
+    """Update the archive in `folder`, then close the pool. `on_start` comes before any change, and may raise."""
     names = dict.fromkeys(item.name for item in inputs)
     with closing(pool):
         if request.formats:
             check_output_names(names, OWN_FILES)
-        with open_archive(folder) as archive, closing(pool):  # workers stop before their staging folder goes
+        with open_archive(folder) as archive:
             _check_fit(archive, names, request)
+            on_start(foresee_overwrite(archive, names, request))
             archive.forget_deleted(spared=names)
             carried = [request.matches(entry) for entry in archive.manifest if entry.input not in names]
             tally = Tally(carried=len(carried), carried_unlike=carried.count(False))
             _report(tally, len(inputs))
-            for job, result in pool.run(_job(item, request, archive) for item in inputs):
-                entry = result.entry if result.resumed else archive.commit(job, result)
-                tally.add(entry, result.resumed)
-                on_entry(entry, result.resumed)
-                _report(tally, len(inputs))
-            progress.report("writing the manifest")
-            archive.seal()
+            with archive.sealed_after(), closing(pool):  # workers stop before their staging folder goes
+                for job, result in pool.run(_job(item, request, archive) for item in inputs):
+                    final = result if result.resumed else archive.commit(job, result)
+                    tally.add(final)
+                    on_result(final)
+                    _report(tally, len(inputs))
+                progress.report("writing the manifest")
     return tally
 
 

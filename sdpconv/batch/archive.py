@@ -2,8 +2,10 @@
 
 import hashlib
 import os
-from collections.abc import Collection, Iterable, Iterator
+import shutil
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from filelock import FileLock, Timeout
@@ -13,43 +15,48 @@ from sdpconv.batch.entry import Entry, Output, written_sha256
 from sdpconv.batch.inputs import stem
 from sdpconv.batch.job import Job, Result
 from sdpconv.batch.manifest import Manifest
+from sdpconv.batch.swap import swapped
 from sdpconv.errors import InputError, OutputError, printable
 from sdpconv.runtime.atomic import output_errors, staged
 from sdpconv.runtime.scratch import scratch_path
+from sdpconv.writers.formats import FORMATS, format_of_name
 from sdpconv.writers.map_file import map_path
 
 MANIFEST, CSV, CHECKSUMS = OWN_FILES = "manifest.jsonl", "manifest.csv", "SHA256SUMS"
 _LOCK = ".sdpconv.lock"
+_SPARE_BYTES = 16_384
+"""One more entry, and a part-filled block for each of the archive's own files."""
 
 
 class Archive:
-    def __init__(self, folder: Path, staging: Path, manifest: Manifest) -> None:
+    def __init__(self, folder: Path, staging: Path, reserve: Path, manifest: Manifest) -> None:
         self.folder, self.staging, self.manifest = folder, staging, manifest
+        self._reserve = reserve if (folder / CHECKSUMS).exists() else None
         self._unsealed = False
 
     def held(self, entry: Entry | None) -> list[Output]:
-        """The entry's outputs that are still there. Deleting a file is how one takes it out of an archive."""
-        if entry is None:
-            return []
-        return [
-            output
-            for output in entry.outputs
-            # Names are checked, so that an edited manifest cannot direct a run at other files.
-            if output.output == f"{stem(entry.input)}.{output.format}"
-            and "/" not in output.format
-            and os.path.lexists(self.folder / output.output)
-        ]
+        return [] if entry is None else _held(self.folder, entry)
 
-    def commit(self, job: Job, result: Result) -> Entry:
-        """Move a finished job's files into the archive and record its entry, replacing what its input had there."""
-        self._unseal()
-        try:
-            self._publish(result)
-        except OutputError as error:
-            result = job.failure(error, result.entry.input_sha256)
-        self._remove_stale(job, result.entry)
-        self.manifest.append(result.entry)
-        return result.entry
+    def commit(self, job: Job, result: Result) -> Result:
+        """Move a finished job's files into the archive and record its entry, replacing what its input had there.
+
+        If the job failed, or this does, an earlier run's result for the same input stays as it is.
+        """
+        sha256 = result.entry.input_sha256
+        if result.entry.status != "failed":
+            try:
+                self._replace(job, result)
+                return result
+            except OutputError as error:
+                result = job.failure(error, sha256)
+        held = self.held(job.previous)
+        if job.previous and _outlasts(job.previous, result.entry, held):
+            if held != job.previous.outputs:
+                self._unseal()
+                self.manifest.append(job.previous.with_outputs(held))
+            return replace(result, earlier="kept")
+        self._replace(job, result)
+        return replace(result, earlier="removed" if held else None)
 
     def forget_deleted(self, spared: Collection[str]) -> None:
         """Unlist the outputs that the user has deleted, and entries left with none, but for the inputs in `spared`."""
@@ -65,8 +72,22 @@ class Archive:
             self._unseal()
             self.manifest.rewrite(remaining())
 
-    def seal(self) -> None:
+    @contextmanager
+    def sealed_after(self) -> Iterator[None]:
+        """Seal the archive when the block ends. One that was sealed before is so again even if a full disk ends it."""
+        try:
+            yield
+        except OutputError:
+            if self._reserve and self._unsealed:
+                with suppress(OutputError):
+                    self._seal()
+            raise
+        self._seal()
+
+    def _seal(self) -> None:
         """Sort the manifest, with one line for each input, and write the CSV and the checksums."""
+        if self._reserve:
+            self._reserve.unlink(missing_ok=True)
         self.manifest.rewrite(self.manifest)
         with staged(self.folder / CSV, self.folder / CHECKSUMS) as (table, checksums):
             table.write(listings.CSV_HEADER)
@@ -81,28 +102,69 @@ class Archive:
     def _unseal(self) -> None:
         """Delete the CSV and the checksums before the first change, so that a run cut short leaves no stale ones."""
         if not self._unsealed:
-            self._remove([CHECKSUMS, CSV])
+            for name in (CHECKSUMS, CSV):
+                with output_errors(self.folder / name):
+                    (self.folder / name).unlink(missing_ok=True)
             self._unsealed = True
 
-    def _publish(self, result: Result) -> None:
-        if result.staged_in is None:
-            return
-        for name, _ in result.entry.files():
-            with output_errors(name):
-                (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
-                (result.staged_in / PurePosixPath(name).name).replace(self.folder / name)
-        with suppress(OSError):
-            result.staged_in.rmdir()
+    def _replace(self, job: Job, result: Result) -> None:
+        entry, staged_in = result.entry, result.staged_in
+        outdated = [output.output for output in (*self.held(job.previous), *entry.outputs)]
+        changes: dict[str, Path | None] = dict.fromkeys([*outdated, *(map_path(Path(n)).as_posix() for n in outdated)])
+        if staged_in:
+            changes |= {name: staged_in / PurePosixPath(name).name for name, _ in entry.files()}
+        try:
+            self._reserve_room()
+            self._unseal()
+            with swapped(self.folder, changes, self.staging):
+                self.manifest.append(entry)
+        finally:
+            if staged_in:
+                shutil.rmtree(staged_in, ignore_errors=True)
 
-    def _remove_stale(self, job: Job, entry: Entry) -> None:
-        outputs = [job.output_name(format) for format in job.formats]
-        names = {*outputs, *(map_path(Path(name)).as_posix() for name in outputs)} - dict(entry.files()).keys()
-        self._remove(name for name in names if os.path.isfile(self.folder / name))  # noqa: PTH113 - it never raises
+    def _reserve_room(self) -> None:
+        """Hold the disk space that sealing takes, or a run that fills the disk would leave a sealed archive open."""
+        if self._reserve:
+            with output_errors(self.folder / MANIFEST), self._reserve.open("ab") as ballast:
+                ballast.write(bytes(max(0, self.manifest.size + _SPARE_BYTES - ballast.tell())))
 
-    def _remove(self, names: Iterable[str]) -> None:
-        for name in names:
-            with output_errors(self.folder / name):
-                (self.folder / name).unlink(missing_ok=True)
+
+def archived_files(folder: str | os.PathLike[str]) -> list[Path]:
+    """One SDP file for each converted input of an archive, in the order of the inputs' names. Writes nothing."""
+    folder = Path(folder)
+    try:
+        manifest = Manifest(folder / MANIFEST, writable=False)
+    except OSError as error:
+        cause = f"this folder is not an archive, or its {MANIFEST} cannot be read ({error.strerror})"
+        remedy = "Name the files in it, or make an archive with sdpconv batch."
+        raise InputError.at(str(folder), None, cause, remedy) from None
+    with closing(manifest):
+        choices = (_held(folder, entry) for entry in manifest)
+        return [folder / min(held, key=_needs_mosek).output for held in choices if held]
+
+
+def _needs_mosek(output: Output) -> bool:
+    format = format_of_name(output.output)
+    return format is None or FORMATS[format].needs_mosek
+
+
+def _held(folder: Path, entry: Entry) -> list[Output]:
+    """The entry's outputs that are still there. Deleting a file is how one takes it out of an archive."""
+    return [
+        output
+        for output in entry.outputs
+        # Names are checked, so that an edited manifest cannot direct a run at other files.
+        if output.output == f"{stem(entry.input)}.{output.format}"
+        and "/" not in output.format
+        and os.path.lexists(folder / output.output)
+    ]
+
+
+def _outlasts(earlier: Entry, failure: Entry, held: list[Output]) -> bool:
+    """Whether the earlier entry is a result that still describes the input. An unreadable input is not a new one."""
+    if earlier.status == "failed" or failure.input_sha256 not in (None, earlier.input_sha256):
+        return False
+    return bool(held) if earlier.outputs else earlier.options.get("screen") == failure.options["screen"]
 
 
 @contextmanager
@@ -120,7 +182,8 @@ def open_archive(path: str) -> Iterator[Archive]:
             manifest = stack.enter_context(closing(Manifest(folder / MANIFEST)))
             staging = stack.enter_context(scratch_path(folder))
             staging.mkdir()
-        yield Archive(folder, staging, manifest)
+            reserve = stack.enter_context(scratch_path(folder))
+        yield Archive(folder, staging, reserve, manifest)
 
 
 def _create(folder: Path, label: str) -> None:

@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from sdpconv.batch.entry import Entry, sha256_of
 from sdpconv.batch.inputs import Input, stem
@@ -47,6 +47,8 @@ class Result:
     staged_in: Path | None = None
     """The folder where the entry's files wait to be published."""
     resumed: bool = False
+    earlier: Literal["kept", "removed"] | None = None
+    """After a failure, what became of an earlier run's result. If it is kept, the manifest holds it and not `entry`."""
 
 
 @dataclass(frozen=True, kw_only=True)

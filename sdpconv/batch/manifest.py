@@ -15,15 +15,16 @@ _LINE_START = b'{"format_version": '
 class Manifest:
     """Keeps only each entry's place in the file, so that memory does not grow with what the entries hold."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, writable: bool = True) -> None:
         self._path = path
         self._places: dict[str, tuple[int, int]] = {}
-        self._size = 0
-        with output_errors(path):
+        self.size = 0
+        if writable:
             path.touch()
-            self._index()
-            self._file = path.open("r+b", buffering=0)
-            self._file.truncate(self._size)
+        self._index()
+        self._file = path.open("r+b" if writable else "rb", buffering=0)
+        if writable:
+            self._file.truncate(self.size)
 
     def __iter__(self) -> Iterator[Entry]:
         """In the order of their names."""
@@ -36,12 +37,12 @@ class Manifest:
         line = rest = _encode(entry)
         with output_errors(self._path):
             try:
-                self._file.seek(self._size)
+                self._file.seek(self.size)
                 while rest:
                     rest = rest[self._file.write(rest) :]
             except OSError:
                 with suppress(OSError):
-                    self._file.truncate(self._size)
+                    self._file.truncate(self.size)
                 raise
         self._note(entry.input, line)
 
@@ -54,7 +55,7 @@ class Manifest:
                 places[entry.input] = size, length
                 size += length
             self._file.close()
-        self._places, self._size = places, size
+        self._places, self.size = places, size
         with output_errors(self._path):
             self._file = self._path.open("r+b", buffering=0)
 
@@ -79,8 +80,8 @@ class Manifest:
         raise InputError.at(str(self._path), number, cause, remedy)
 
     def _note(self, name: str, line: bytes) -> None:
-        self._places[name] = self._size, len(line)
-        self._size += len(line)
+        self._places[name] = self.size, len(line)
+        self.size += len(line)
 
     def _read(self, name: str) -> Entry:
         start, length = self._places[name]

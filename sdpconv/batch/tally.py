@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sdpconv.batch.entry import Entry
+from sdpconv.batch.job import Result
 from sdpconv.numerics.arrays import Floats
 
 _ENTRIES_KEPT = 10
@@ -35,7 +36,10 @@ class Tally:
     whole: Group = field(default_factory=Group)
     by_folder: dict[str, Group] = field(default_factory=dict)
     """By the first folder of the input's name."""
-    first_failures: list[Entry] = field(default_factory=list)
+    shown_failures: list[Entry] = field(default_factory=list)
+    """The first few, and all that the manifest does not record."""
+    earlier: Counter[str | None] = field(default_factory=Counter)
+    """How many failed inputs had an earlier run's result 'kept' or 'removed'."""
     resumed: int = 0
     warned: int = 0
     first_warned: list[Entry] = field(default_factory=list)
@@ -45,14 +49,16 @@ class Tally:
     carried_unlike: int = 0
     """Those of them that were made with other options or by another version."""
 
-    def add(self, entry: Entry, resumed: bool) -> None:
+    def add(self, result: Result) -> None:
+        entry = result.entry
         folder, slash, _ = entry.input.partition("/")
         self.whole.add(entry)
         self.by_folder.setdefault(folder if slash else ".", Group()).add(entry)
-        self.resumed += resumed
+        self.resumed += result.resumed
+        self.earlier[result.earlier] += 1
         self.warned += bool(entry.warnings)
         self.incomplete += entry.fr_complete is False
         if entry.warnings and len(self.first_warned) < _ENTRIES_KEPT:
             self.first_warned.append(entry)
-        if entry.status == "failed" and len(self.first_failures) < _ENTRIES_KEPT:
-            self.first_failures.append(entry)
+        if entry.status == "failed" and (len(self.shown_failures) < _ENTRIES_KEPT or result.earlier == "kept"):
+            self.shown_failures.append(entry)

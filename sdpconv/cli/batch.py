@@ -3,7 +3,7 @@
 import re
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,10 @@ import numpy as np
 from sdpconv.batch import run_batch
 from sdpconv.batch.archive import OWN_FILES
 from sdpconv.batch.cluster import ClusterPool
-from sdpconv.batch.entry import Entry, sha256_of
+from sdpconv.batch.entry import sha256_of
 from sdpconv.batch.inputs import find_inputs
-from sdpconv.batch.job import Request
+from sdpconv.batch.job import Request, Result
+from sdpconv.batch.overwrite import Overwrite
 from sdpconv.batch.pools import LocalPool, Pool
 from sdpconv.batch.tally import Group, Tally
 from sdpconv.cli import plots, printing
@@ -28,6 +29,7 @@ from sdpconv.cli.options import (
     reduction_options,
     relaxation_options,
 )
+from sdpconv.cli.overwrite import confirm_overwrite
 from sdpconv.cli.progress_bar import progress_bar
 from sdpconv.errors import InputError, printable
 from sdpconv.pipeline import Options
@@ -64,6 +66,7 @@ class _Size(click.ParamType):  # type: ignore[type-arg,unused-ignore]
 @click.option("--instance-timeout", type=Seconds(), help="Fail an input that takes longer.")
 @click.option("--instance-memory", type=_Size(), help="Fail an input whose process holds more, such as 4G.")
 @click.option("--plot", metavar="FILE", help="Draw each order before against after, as .png or .svg.")
+@click.option("-y", "--yes", is_flag=True, help="Do not ask before replacing files made with other options.")
 @reduction_options
 @relaxation_options
 @reading_options
@@ -78,6 +81,7 @@ def batch(
     instance_timeout: float | None,
     instance_memory: int | None,
     plot: str | None,
+    yes: bool,
     fr: tuple[str, ...],
     affine_fr: bool,
     as_json: bool,
@@ -101,14 +105,21 @@ def batch(
         plots.check_plot(plot, new_folder=output)
     inputs = find_inputs(sources)
     pool = _pool(jobs, scheduler)
-    with nullcontext() if as_json and sys.stdout.isatty() else progress_bar():
-        tally = run_batch(inputs, output, request, pool, _say_entry if as_json else lambda entry, resumed: None)
+    with ExitStack() as stack:
+
+        def on_start(overwrite: Overwrite) -> None:
+            if overwrite.files:
+                confirm_overwrite(overwrite, output, may_ask=not yes)
+            if not (as_json and sys.stdout.isatty()):
+                stack.enter_context(progress_bar())  # only now, or it would draw over the question
+
+        tally = run_batch(inputs, output, request, pool, on_start, _say_entry if as_json else lambda result: None)
     _say_troubles(tally)
     if not as_json:
         _say_summary(tally, output)
     if plot is not None:
         plots.plot_orders(plot, tally.whole.orders, options.fr)
-    return int(bool(tally.first_failures))
+    return int(bool(tally.shown_failures))
 
 
 def _check_usage(output: str, options: Options, screen: bool, has_formats: bool) -> None:
@@ -149,15 +160,15 @@ def _pool(jobs: int | None, scheduler: str | None) -> Pool:
     return pool
 
 
-def _say_entry(entry: Entry, resumed: bool) -> None:
-    printing.say_json({**entry.to_json(), "resumed": resumed})
+def _say_entry(result: Result) -> None:
+    printing.say_json({**result.entry.to_json(), "resumed": result.resumed})
 
 
 def _say_troubles(tally: Tally) -> None:
-    for entry in sorted(tally.first_failures, key=lambda entry: entry.input):
+    for entry in sorted(tally.shown_failures, key=lambda entry: entry.input):
         name, reason = printable(entry.input), str(entry.reason)
         printing.error(reason if reason.startswith(name) else f"{name}: {reason}")
-    if unshown := tally.whole.statuses["failed"] - len(tally.first_failures):
+    if unshown := tally.whole.statuses["failed"] - len(tally.shown_failures):
         printing.error(f"{unshown:,} more failed; see the manifest")
     printing.warn(_warnings(tally))
 
@@ -167,6 +178,10 @@ def _warnings(tally: Tally) -> Iterator[str]:
         yield from (text if text.startswith(entry.input) else f"{entry.input}: {text}" for text in entry.warnings)
     if unshown := tally.warned - len(tally.first_warned):
         yield f"the manifest has warnings for {printing.counted(unshown, 'more input')}"
+    if kept := tally.earlier["kept"]:
+        yield f"for {printing.counted(kept, 'failed input')}, the archive keeps an earlier run's entry and files"
+    if removed := tally.earlier["removed"]:
+        yield f"removed the outdated files of {printing.counted(removed, 'input')} that changed and then failed"
     if tally.incomplete:
         yield f"{printing.counted(tally.incomplete, 'reduction')} did not run to the end"
     if tally.carried_unlike:

@@ -1,19 +1,15 @@
 import json
-from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import pytest
 
-from sdpconv.batch.worker import Worker
 from sdpconv.cli import run
-from tests.batch.helpers import EASY_LP, formula, write
+from tests.batch.helpers import EASY_LP, formula, jobs_in_a_thread, write
 
 
 @pytest.fixture
-def no_processes(monkeypatch):
-    """Jobs run in a thread, which spares the start of a process, and lets a test patch what they call."""
-    with ThreadPoolExecutor(1) as thread:
-        monkeypatch.setattr(Worker, "_ready_executor", lambda self: thread)
+def no_processes():
+    with jobs_in_a_thread():
         yield
 
 

@@ -6,9 +6,14 @@ import random
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from unittest.mock import patch
 
 import psutil
+
+from sdpconv.batch.worker import Worker
+from tests.support import missing, need_program
 
 COMMAND = [sys.executable, "-m", "sdpconv", "batch"]
 OWN_FILES = {"manifest.jsonl", "manifest.csv", "SHA256SUMS", ".sdpconv.lock"}
@@ -66,9 +71,16 @@ def assert_consistent(folder):
 
 
 @contextmanager
+def jobs_in_a_thread():
+    """This spares the start of a process, and lets a test patch what jobs call."""
+    with ThreadPoolExecutor(1) as thread, patch.object(Worker, "_ready_executor", lambda self: thread):
+        yield
+
+
+@contextmanager
 def started(*arguments):
     """A batch in a process group of its own. Nothing of it outlives the block."""
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with psutil.Popen([*COMMAND, *map(str, arguments)], start_new_session=True, **pipes) as process:
         try:
             yield process
@@ -76,6 +88,24 @@ def started(*arguments):
             with suppress(psutil.NoSuchProcess):
                 for member in [*process.children(recursive=True), process]:
                     member.kill()
+
+
+def on_own_disk(options, folder, arguments):
+    """Run a batch on a private tmpfs, whose limits bind root too, over what `folder` holds.
+
+    Gives the errors, and a folder with what the disk then holds.
+    """
+    folder.mkdir(exist_ok=True)
+    shell = [need_program("unshare"), "--map-root-user", "--mount", "sh", "-c"]
+    mount = f'mount -t tmpfs -o {options} tmpfs "$0"'
+    if subprocess.run([*shell, mount, folder], capture_output=True).returncode:
+        missing("permission to mount a private tmpfs")
+    fill = f'cp -r "$0" "$0.before"; {mount}; cp -r "$0.before/." "$0"'
+    script = f'{fill}; "$@" -o "$0"; code=$?; cp -r "$0" "$0.copy"; exit $code'
+    done = subprocess.run([*shell, script, folder, *COMMAND, *arguments], capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "Traceback" not in done.stderr
+    return done.stderr, folder.with_name(f"{folder.name}.copy")
 
 
 def workers_of(process):

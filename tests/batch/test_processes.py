@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+import sys
 import threading
 
 import pytest
@@ -11,7 +12,6 @@ import pytest
 from sdpconv.batch.worker import Worker
 from sdpconv.runtime.background import run_patiently
 from tests.batch.helpers import (
-    COMMAND,
     EASY_LP,
     assert_consistent,
     contents,
@@ -19,13 +19,13 @@ from tests.batch.helpers import (
     entries,
     formula,
     is_gone,
+    on_own_disk,
     started,
     wait_for_a_job,
     wait_until,
     workers_of,
     write,
 )
-from tests.support import missing, need_program
 
 EXACT = ["--to", "cbf.gz", "--to", "dat-s", "--fr", "exact"]
 
@@ -89,12 +89,13 @@ def test_a_run_excludes_others_and_its_workers_die_with_it(batch, stuck, out):
                 worker.kill()
 
 
-def test_ctrl_c_keeps_what_is_done_and_no_stale_listing(batch, stuck, out):
-    batch(stuck / "a.cnf", "--to", "cbf")
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGHUP])
+def test_ctrl_c_or_a_hang_up_keeps_what_is_done_and_no_stale_listing(batch, stuck, out, ending):
+    batch(stuck / "a.cnf", "--screen")
     with started(stuck, "-o", out, *EXACT, "-j", 2, "--json") as process:
         done = [json.loads(process.stdout.readline())["input"] for _ in range(3)]
         workers = workers_of(process)
-        os.killpg(process.pid, signal.SIGINT)
+        os.killpg(process.pid, ending)
         _, errors = process.communicate()
     assert (process.returncode, errors) == (130, "error: interrupted\n")
     assert [is_gone(worker) for worker in workers] == [True, True]
@@ -135,6 +136,21 @@ def test_a_death_between_jobs_fails_none(batch, models, monkeypatch):
     assert killed
 
 
+def test_a_worker_notices_its_parents_death_where_getppid_does_not(tmp_path):
+    script = (
+        "import os, sys, time; from pathlib import Path; from sdpconv.batch.conversion import start_worker\n"
+        "os.getppid = lambda: int(sys.argv[1])\n"  # as on Windows
+        "start_worker(os.getppid(), Path()); time.sleep(0.3); print('alive', flush=True); time.sleep(100)"
+    )
+    with (
+        subprocess.Popen(["cat"], stdin=subprocess.PIPE) as parent,
+        subprocess.Popen([sys.executable, "-c", script, str(parent.pid)], stdout=subprocess.PIPE) as worker,
+    ):
+        assert worker.stdout.readline() == b"alive\n"
+        parent.kill()
+        assert worker.wait() == 1
+
+
 def test_an_abandoned_solve_retires_its_process(no_processes, batch, models, monkeypatch):
     release, stops = threading.Event(), []
     monkeypatch.setattr(Worker, "stop", lambda self: stops.append(self))
@@ -144,20 +160,6 @@ def test_an_abandoned_solve_retires_its_process(no_processes, batch, models, mon
     finally:
         release.set()
     assert len(stops) > 3  # once for each job, and on closing
-
-
-def on_own_disk(options, folder, arguments):
-    """Run a batch into a private tmpfs, whose limits bind root too. Gives the errors, and what the disk then holds."""
-    folder.mkdir()
-    shell = [need_program("unshare"), "--map-root-user", "--mount", "sh", "-c"]
-    mount = f'mount -t tmpfs -o {options} tmpfs "$0"'
-    if subprocess.run([*shell, mount, folder], capture_output=True).returncode:
-        missing("permission to mount a private tmpfs")
-    script = f'{mount}; "$@" -o "$0"; code=$?; cp -r "$0" "$0.copy"; exit $code'
-    done = subprocess.run([*shell, script, folder, *COMMAND, *arguments], capture_output=True, text=True)
-    assert done.returncode == 1
-    assert "Traceback" not in done.stderr
-    return done.stderr, folder.with_name(f"{folder.name}.copy")
 
 
 def test_a_file_too_large_for_the_disk_leaves_no_part(models, out):

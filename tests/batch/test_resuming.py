@@ -84,8 +84,9 @@ def test_failures_are_tried_again(batch, models):
 
 
 @pytest.mark.parametrize("text", [INFEASIBLE_CNF, "nonsense"])
-def test_an_input_that_now_gives_no_file_loses_its_old_ones(archived, batch, models, out, text):
-    batch(write(models, {"a.cnf": text}), "--to", "dat-s", "--affine-fr")
+def test_a_changed_input_that_gives_no_file_loses_its_outdated_ones(archived, batch, models, out, text):
+    result = batch(write(models, {"a.cnf": text}), "--to", "dat-s", "--affine-fr")
+    assert ("removed the outdated files of 1 input" in result.errors) == (text == "nonsense")
     assert not list(out.glob("a.*"))
     assert_consistent(out)
 
