@@ -15,7 +15,7 @@ from sdpconv.batch import run_batch
 from sdpconv.batch.archive import OWN_FILES
 from sdpconv.batch.cluster import ClusterPool
 from sdpconv.batch.entry import sha256_of
-from sdpconv.batch.inputs import find_inputs
+from sdpconv.batch.finding import find_inputs
 from sdpconv.batch.job import Request, Result
 from sdpconv.batch.overwrite import Overwrite
 from sdpconv.batch.pools import LocalPool, Pool
@@ -35,6 +35,7 @@ from sdpconv.errors import InputError, printable
 from sdpconv.pipeline import Options
 from sdpconv.writers.formats import output_format
 
+_NAMES_SHOWN = 5
 _TABLE_FOLDERS = 20
 _TABLE_NAME_WIDTH = 16
 
@@ -95,6 +96,7 @@ def batch(
     \b
     Examples:
       sdpconv batch miplib/ -o reduced/ --to cbf.gz --affine-fr -j 2
+      sdpconv batch gset/ --from maxcut -o cuts/ --to dat-s
       sdpconv batch satlib/ -o orders/ --screen --affine-fr --plot orders.png
     """
     options = Options(fr=chosen_method(fr, affine_fr), **flags)
@@ -103,7 +105,8 @@ def batch(
     request = _with_weights(request)
     if plot is not None:
         plots.check_plot(plot, new_folder=output)
-    inputs = find_inputs(sources)
+    inputs, passed_over = find_inputs(sources, options.from_format)
+    _say_passed_over(passed_over)
     pool = _pool(jobs, scheduler)
     with ExitStack() as stack:
 
@@ -158,6 +161,12 @@ def _pool(jobs: int | None, scheduler: str | None) -> Pool:
     if not pool.threads:
         printing.warn(["the cluster has no workers yet; waiting for one"])
     return pool
+
+
+def _say_passed_over(names: Sequence[str]) -> None:
+    if names:
+        shown = ", ".join([*names[:_NAMES_SHOWN], *["..."] * (len(names) > _NAMES_SHOWN)])
+        printing.warn([f"passed over {printing.counted(len(names), 'file')}: {shown}. Name a file to have it taken"])
 
 
 def _say_entry(result: Result) -> None:
