@@ -43,7 +43,7 @@ class Edges:
 
 
 def read_edges(document: Document) -> Edges:
-    records = Records(document, comment=r"[#%]|[cC]\s", remark="[#%]")
+    records = Records(document, comment=r"[#%]|[cC](?!\S)", remark="[#%]")
     size, declared = records.integers("n m", "the header")
     if not size:
         raise records.fault("the header declares no variables", "Begin with the numbers of vertices and of edges.")

@@ -45,7 +45,7 @@ def test_the_meaning_is_never_guessed(load, text, suffix):
 
 @pytest.mark.usefixtures("any_block_size")
 def test_comments(load):
-    text = "c rudy\n# ring\n" + changed(RING, "2 3 2\n", "% middle\n2 3 2 # heavy\n")
+    text = "c rudy\nc\n# ring\n" + changed(RING, "2 3 2\n", "% middle\n2 3 2 # heavy\n")
     assert_same(load(text, "txt", format="maxcut"), load(RING, "txt", format="maxcut"))
 
 

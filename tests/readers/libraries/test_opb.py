@@ -133,6 +133,7 @@ def test_warnings(load, text, warning):
         ("min: 1 x1\n1 x1 >= 1;", 1, "objective runs into"),
         ("1 x1 >= 1\n1 x2 >= 1;", 1, "one number and ';' must follow"),
         ("1 x1 >= 1;\n1 x2 >= 1", 2, "truncated"),
+        ("min: 1 x1", 1, "truncated"),
         ("1 x1 >= x2;", 1, "one number"),
         ("1 x1 >= 1;\n\n1 x2;", 3, "neither"),
         ("1 x1 != 1;", 1, "'!=' is not supported"),
