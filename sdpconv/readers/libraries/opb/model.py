@@ -131,7 +131,7 @@ class Model:
             terms: list[Term] = [(-1, [literal]) for literal in literals]
             self._add_row(Statement(">=", [*terms, (1, [name])], 1 - len(literals), 0))
         if count := len(self._long_products):
-            self._document.warn(f"products of three or more literals are restated with {count:,} new binaries")
+            self._document.warn(f"products of three or more literals are restated with new binaries: {count:,}")
 
     def _doubles(
         self, polynomial: dict[_Monomial, Exact], safe_way: int | None, statement: Statement
