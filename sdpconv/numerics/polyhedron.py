@@ -39,6 +39,9 @@ class Polyhedron:
         fixed: Mask = self.lower == self.upper
         return fixed
 
+    def numbers(self) -> tuple[Floats, ...]:
+        return self.A.data, self.row_lower, self.row_upper, self.lower, self.upper
+
     def slacks(self, x: Floats) -> Floats:
         """At x: the slacks of the rows' lower sides, their upper sides, the lower bounds and the upper bounds."""
         activity = self.A @ x

@@ -28,6 +28,18 @@ INFEASIBILITY = 1e-6
 PARALLEL_BITS = 42
 """Rows are parallel when their coefficients' ratios agree in this many leading bits, about 13 digits."""
 
+# Data that were rounded before they were typed
+
+CHANCE_FRACTION = 1e-3
+"""A number is taken for a rounded fraction only if chance would put about this share of numbers as near to one."""
+
+LAST_PLACES = 30
+"""What the equations leave of a row is rounding, up to this many units in the data's last places. The margin is wide
+because the elimination only samples the error."""
+
+LEEWAY = 1e-5
+"""The most that a row moves to meet the others: a MIP solver's 1e-6, and as much for several rounded bounds in it."""
+
 # Elimination
 
 PIVOT = 0.1

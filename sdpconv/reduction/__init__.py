@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from sdpconv.errors import InfeasibleError, InputError, check_choice, check_limit, check_type
 from sdpconv.model.face import Face
 from sdpconv.model.problem import MatrixLike, Problem
+from sdpconv.numerics.leeway import with_leeway
 from sdpconv.numerics.polyhedron import Polyhedron
 from sdpconv.reduction import exact, linear, probing, sieve
 from sdpconv.reduction.method import Finding, Task
@@ -57,7 +58,8 @@ def face_from_equations(problem: Problem, A: MatrixLike, b: ArrayLike, *, max_fi
 def _task(problem: Problem, deadline: Deadline, max_fill: int | None) -> Task:
     check_type("problem", problem, Problem, "read or Problem")
     check_limit("max_fill", max_fill)
-    return Task(problem, deadline, None if max_fill is None else int(min(max_fill, sys.maxsize)))
+    P, warnings = with_leeway(problem)
+    return Task(problem, P, deadline, None if max_fill is None else int(min(max_fill, sys.maxsize)), warnings)
 
 
 def _face(task: Task, finding: Finding, method: str, time_limit: float | None) -> Face:
@@ -70,7 +72,7 @@ def _face(task: Task, finding: Finding, method: str, time_limit: float | None) -
         problem=task.problem,
         method=method,
         complete=doubt is None,
-        warnings=(warning,) if doubt else (),
+        warnings=(warning, *task.warnings) if doubt else task.warnings,
         points=finding.points,
         max_fill=task.max_fill,
         time_limit=None if time_limit in (None, np.inf) else float(time_limit or 0),

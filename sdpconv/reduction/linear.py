@@ -4,7 +4,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpconv.numerics.affine import bound_forms
-from sdpconv.numerics.polyhedron import Polyhedron
 from sdpconv.numerics.tolerances import CANCELLATION
 from sdpconv.reduction.hull import affine_hull
 from sdpconv.reduction.method import Finding, Task
@@ -15,11 +14,11 @@ def none(task: Task) -> Finding:
 
 
 def equalities(task: Task) -> Finding:
-    return Finding(task.solve(Polyhedron.of(task.problem).equations()))
+    return Finding(task.solve(task.P.equations()))
 
 
 def affine(task: Task) -> Finding:
-    hull = affine_hull(Polyhedron.of(task.problem), task.search_deadline())
+    hull = affine_hull(task.P, task.search_deadline())
     return Finding(task.solve(hull.polyhedron.equations()), hull.doubt)
 
 
@@ -35,7 +34,7 @@ def partial_dd(task: Task) -> Finding:
 
 def _fixed_binaries(task: Task, values: list[float]) -> Finding:
     # A binary that is 0 or 1 on all of P makes its bound an implicit equality, so the hull has it fixed.
-    hull = affine_hull(Polyhedron.of(task.problem), task.search_deadline())
+    hull = affine_hull(task.P, task.search_deadline())
     P = hull.polyhedron
     nearest = np.where(P.lower > 0.5, 1.0, 0.0)
     fixed = task.problem.binary & P.is_fixed & (np.abs(P.lower - nearest) <= CANCELLATION) & np.isin(nearest, values)

@@ -7,6 +7,7 @@ import numpy as np
 from sdpconv.model.problem import Problem
 from sdpconv.numerics.arrays import Floats, Mask, Sparse, row_lengths
 from sdpconv.numerics.elimination import Solved, solve_equations
+from sdpconv.numerics.polyhedron import Polyhedron
 from sdpconv.runtime.deadline import Deadline
 
 _PENALTY = 1e3
@@ -26,8 +27,11 @@ class Finding:
 @dataclass(frozen=True)
 class Task:
     problem: Problem
+    P: Polyhedron
+    """The problem's rows and bounds, scaled, and with leeway for rounded data."""
     deadline: Deadline
     max_fill: int | None
+    warnings: tuple[str, ...]
 
     def search_deadline(self) -> Deadline:
         """When the search for equations must end, if there is to be time to eliminate them."""

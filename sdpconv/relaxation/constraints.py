@@ -11,7 +11,7 @@ from sdpconv.errors import InfeasibleError
 from sdpconv.model.problem import Problem, quadratic_sides
 from sdpconv.numerics.affine import bound_forms, constants_of, normalised, substitute, unit_rows, variable_counts
 from sdpconv.numerics.arrays import Mask, Sparse, stack
-from sdpconv.numerics.polyhedron import Polyhedron
+from sdpconv.numerics.leeway import with_leeway
 from sdpconv.numerics.rounding import Tracked, restrict
 from sdpconv.numerics.tolerances import INFEASIBILITY
 from sdpconv.relaxation.presolve.duplicates import leading_bits, shared_directions, sift
@@ -43,7 +43,7 @@ class Factors:
     """A problem's rows and bounds as forms in z. Each kind is mapped once, however many products use it."""
 
     def __init__(self, problem: Problem, V: Tracked) -> None:
-        self.problem, self.V, self.P = problem, V, Polyhedron.of(problem)
+        self.problem, self.V, self.P = problem, V, with_leeway(problem)[0]
 
     @cached_property
     def equality_rows(self) -> Sparse:

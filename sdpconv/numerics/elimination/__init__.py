@@ -25,6 +25,8 @@ class Solved:
     kept: Indices
     doubt: str | None
     """Why some equations were left unused."""
+    rows: Indices
+    """The equations that gave a pivot. The others depend on them."""
 
     @property
     def order(self) -> int:
@@ -60,7 +62,8 @@ def solve_equations(
     scaled = Tracked(equations, tracked.terms * row_scales[:, None])
     levels, triangulated = triangulate(scaled, preferences, deadline.share(0.8))
     basis, kept, substituted = back_substitute(levels, size, max_fill, deadline)
-    return Solved(_unscaled(basis, scales, kept), kept, None if triangulated and substituted else OUT_OF_TIME)
+    rows = np.concatenate([np.zeros(0, dtype=np.int64), *(level.rows for level in levels)])
+    return Solved(_unscaled(basis, scales, kept), kept, None if triangulated and substituted else OUT_OF_TIME, rows)
 
 
 def triangulate(equations: Tracked, preferences: Preferences, deadline: Deadline) -> tuple[list[Level], bool]:

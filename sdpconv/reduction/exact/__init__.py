@@ -39,11 +39,11 @@ def exact(task: Task) -> Finding:
         if solved.order > MAX_ORDER:
             raise Undecided(f"it is for orders up to {MAX_ORDER}, and probing left {solved.order}")
         progress.report("solving MIPs", 0, solved.order)
-        points.append(_first_point(Search(problem, P, deadline)))
+        points.append(_first_point(Search(problem, task.P, P, deadline)))
         while len(points) < solved.order:
             hyperplane = _hyperplane(np.array(points), solved.kept[1:] - 1, problem.binary)
             progress.report("solving MIPs", len(points), solved.order)
-            point = Search(problem, P, deadline).point_off(hyperplane)
+            point = Search(problem, task.P, P, deadline).point_off(hyperplane)
             if point is not None:
                 points.append(point)
                 continue
@@ -56,7 +56,11 @@ def exact(task: Task) -> Finding:
     except Undecided as reason:
         doubt = str(reason)
     if doubt is None and any(problem.violation(point) > FEASIBLE_POINT for point in points):
-        doubt = "its MIPs leave out the quadratic rows, and not all of their points meet those"
+        doubt = (
+            "its MIPs leave out the quadratic rows, and not all of their points meet those"
+            if problem.quadratic_rows
+            else "some of its points meet the rows only up to the last digits of the data"
+        )
     if task.max_fill is not None:
         solved = task.solve(P.equations())
     return Finding(solved, doubt, np.array(points) if doubt is None and len(points) == solved.order else None)

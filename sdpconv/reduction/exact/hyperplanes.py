@@ -11,7 +11,7 @@ from sdpconv.numerics.affine import affine_forms
 from sdpconv.numerics.arrays import Floats
 from sdpconv.numerics.highs import Outcome, minimise
 from sdpconv.numerics.polyhedron import Polyhedron
-from sdpconv.numerics.tolerances import FEASIBLE_POINT, NEW_DIRECTION, ON_HYPERPLANE
+from sdpconv.numerics.tolerances import FEASIBLE_POINT, LEEWAY, NEW_DIRECTION, ON_HYPERPLANE
 from sdpconv.reduction.hull import affine_hull
 from sdpconv.runtime.deadline import Deadline
 
@@ -35,7 +35,9 @@ class Hyperplane:
 @dataclass(frozen=True)
 class Search:
     problem: Problem
+    stated: Polyhedron
     P: Polyhedron
+    """What is `stated`, with the equations proven so far."""
     deadline: Deadline
 
     def any_point(self) -> Floats | None:
@@ -89,7 +91,11 @@ class Search:
             above = hyperplane.normal @ choice - hyperplane.offset
             if ON_HYPERPLANE < above < NEW_DIRECTION:
                 raise Undecided("a point is too near a hyperplane to tell whether it is on it")
-            return choice if above >= NEW_DIRECTION and self._is_feasible(choice) else None
+            if above <= ON_HYPERPLANE:
+                return None
+            if not self._is_feasible(choice) and self._is_within_tolerance(choice):
+                raise Undecided("a point misses a row by less than a MIP solver's tolerance")
+            return choice if self._is_feasible(choice) else None
         lower, upper = model.lower.copy(), model.upper.copy()
         lower[binary] = upper[binary] = choice
         fixed = replace(model, lower=lower, upper=upper)
@@ -110,7 +116,12 @@ class Search:
         return point
 
     def _is_feasible(self, point: Floats) -> bool:
-        return Polyhedron.of(self.problem).violation(point) <= FEASIBLE_POINT
+        return self.stated.violation(point) <= FEASIBLE_POINT
+
+    def _is_within_tolerance(self, point: Floats) -> bool:
+        problem, activity = self.problem, self.problem.A @ point
+        missed = np.maximum(problem.row_lower - activity, activity - problem.row_upper)
+        return bool(missed.max(initial=0.0) <= LEEWAY and self.stated.violation(point) <= LEEWAY)
 
     def _without(self, model: Polyhedron, choice: Floats) -> Polyhedron:
         """The model with this one choice of the binaries cut off."""

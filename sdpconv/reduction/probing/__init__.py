@@ -26,7 +26,7 @@ def probe(task: Task) -> Finding:
 
 def probe_hull(task: Task, deadline: Deadline) -> tuple[Hull, Solved]:
     budget = Budget(WORK, deadline)
-    hull = affine_hull(Polyhedron.of(task.problem), deadline)
+    hull = affine_hull(task.P, deadline)
     solved = task.solve(hull.polyhedron.equations())
     for _ in range(_MOST_ROUNDS):
         P = hull.polyhedron

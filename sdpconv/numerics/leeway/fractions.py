@@ -1,0 +1,69 @@
+"""Rows and bounds typed with rounded fractions, widened to hold both what was typed and what was meant."""
+
+import math
+
+import numpy as np
+
+from sdpconv.numerics.arrays import Floats, Indices, Mask, Sparse, reduce_rows, row_lengths, stack, with_values
+from sdpconv.numerics.leeway.decimals import as_fractions, last_places
+from sdpconv.numerics.polyhedron import Polyhedron
+from sdpconv.numerics.tolerances import INFEASIBILITY
+
+_LONGEST_WIDENED = 20
+"""A longer equation with continuous variables defines a total, and is not about shares that must make a whole."""
+
+
+def with_fractions(P: Polyhedron, binary: Mask) -> Polyhedron:
+    """Inequalities and bounds take the looser of each number's two readings.
+
+    An equation is worth an order of the face, so it is widened only if the rounding falls on a binary, which cannot
+    give way. Even then it stays an equation, as it was meant, if no choice of binaries can tell the difference.
+    """
+    A = P.A
+    meant, denominators = as_fractions(A.data)
+    low, (high, high_denominators) = as_fractions(P.row_lower)[0], as_fractions(P.row_upper)
+
+    def in_row(entries: Mask) -> Mask:
+        return reduce_rows(np.logical_or, entries, A.indptr)
+
+    # Among other long numbers, one that is near a fraction is there by chance.
+    by_chance = in_row((denominators == 0) & (last_places(A.data) > 0))
+    rounded = (in_row(meant != A.data) | (low != P.row_lower) | (high != P.row_upper)) & ~by_chance
+    only_binaries = ~in_row(~binary[A.indices])
+    on_binary = in_row((meant != A.data) & binary[A.indices]) & (row_lengths(A) <= _LONGEST_WIDENED)
+    rounded &= ~P.is_equality | only_binaries | on_binary
+    equations = np.flatnonzero(rounded & P.is_equality & only_binaries)
+    errors = reduce_rows(np.add, np.abs(meant - A.data), A.indptr)[equations]
+    errors += np.abs(low[equations] - P.row_lower[equations])
+    restated = np.zeros(len(low), dtype=bool)
+    restated[equations] = [
+        _is_below_one_step(error, denominators[A.indptr[row] : A.indptr[row + 1]], high_denominators[row])
+        for row, error in zip(equations, errors, strict=True)
+    ]
+
+    below, above = (rounded & ~restated & np.isfinite(side) for side in (low, high))
+    parts = [
+        (A, ~rounded, P.row_lower, P.row_upper),
+        (with_values(A, meant), restated, low, high),
+        (_extreme(P, meant, 1.0), below, np.minimum(low, P.row_lower), np.full(len(low), np.inf)),
+        (_extreme(P, meant, -1.0), above, np.full(len(low), -np.inf), np.maximum(high, P.row_upper)),
+    ]
+    return Polyhedron(
+        stack([matrix[rows] for matrix, rows, _, _ in parts]),
+        np.concatenate([side[rows] for _, rows, side, _ in parts]),
+        np.concatenate([side[rows] for _, rows, _, side in parts]),
+        np.where(P.is_fixed, P.lower, np.minimum(P.lower, as_fractions(P.lower)[0])),
+        np.where(P.is_fixed, P.upper, np.maximum(P.upper, as_fractions(P.upper)[0])),
+    )
+
+
+def _is_below_one_step(error: float, denominators: Indices, last: int) -> bool:
+    """On binaries, a sum of fractions moves in steps of 1 over their common denominator. It is 0 if any has none."""
+    return 0 < math.lcm(*denominators.tolist(), int(last)) < 1 / (error + INFEASIBILITY)
+
+
+def _extreme(P: Polyhedron, meant: Floats, sign: float) -> Sparse:
+    """The reading of each coefficient that makes sign times its row largest. A variable of either sign has none."""
+    A = P.A
+    direction = np.where(P.lower >= 0, 1.0, np.where(P.upper <= 0, -1.0, 0.0))[A.indices]
+    return with_values(A, np.where(sign * direction * (meant - A.data) > 0, meant, A.data))
