@@ -1,5 +1,6 @@
 """What a parser makes of a file, and the steps from there to a Problem, which all formats share."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -45,6 +46,14 @@ class Draft:
 def unsupported(document: Document, line: int | np.integer, feature: str) -> InputError:
     remedy = "Leaving them out would change the model. Restate them with binaries and linear or quadratic rows."
     return document.fault(line, f"{feature} are not supported", remedy)
+
+
+def without_xpress_escapes(names: Sequence[str], document: Document) -> Sequence[str]:
+    """Xpress writes a-b as a@2Db and 1x as @_1x, and says so in a comment at the top of the file."""
+    if "Names escaped using: @" not in document.text[:500]:
+        return names
+    given = [re.sub(r"@([0-7][0-9A-F])", lambda code: chr(int(code[1], 16)), name.removeprefix("@_")) for name in names]
+    return given if len(set(given)) == len(given) else names
 
 
 def finish(draft: Draft, document: Document, source: Source) -> Problem:

@@ -40,6 +40,9 @@ def test_each_sample_input_gives_its_bound_or_leaves_the_earlier_file_alone(name
     done = command(FIXTURES / "inputs" / name, "-o", "out.cbf", *weights)
     if "shor_bound" in case:
         assert solve("out.cbf").bound == pytest.approx(case["shor_bound"], rel=1e-5, abs=1e-5)
+    elif "weakest" in case:
+        low, high = sorted((case["weakest"], case["optimum"]))
+        assert low - 1e-4 <= solve("out.cbf").bound <= high + 1e-4
     else:
         assert done.code == (3 if case.get("infeasible") else 2)
         assert (Path("out.cbf").read_text(), done.out) == ("earlier", "")

@@ -10,6 +10,7 @@ from scipy.optimize import LinearConstraint, milp
 
 from sdpconv.errors import InputError
 from sdpconv.readers import read
+from tests.readers.logical_models import feasible
 from tests.readers.support import INPUTS
 
 CASES = json.loads((INPUTS / "expected.json").read_text())
@@ -54,7 +55,17 @@ def test_sizes_sense_and_warnings(name):
     assert problem.warnings or not case.get("warns")
 
 
-@pytest.mark.parametrize("name", having("optimum"))
+@pytest.mark.parametrize("name", having("weakest"))
+def test_optimum_with_logical_constraints_by_enumeration(name):
+    """These models' vertices are whole numbers, or quarters where a bound is fractional."""
+    problem, case = read(INPUTS / name), CASES[name]
+    steps = np.where(problem.upper % 1, 0.25, 1)
+    points = np.array(list(product(*map(np.arange, problem.lower, problem.upper + steps / 2, steps))))
+    values = points[feasible(problem, points, range(problem.variables))] @ problem.c
+    assert (min if case["sense"] == "min" else max)(values) == case["optimum"]
+
+
+@pytest.mark.parametrize("name", [name for name in having("optimum") if name not in having("weakest")])
 def test_optimum_by_enumeration(name):
     problem = read(INPUTS / name)
     relaxed = [text.rpartition(": ")[2] for text in problem.warnings if "relaxed" in text]

@@ -15,7 +15,8 @@ pytestmark = pytest.mark.filterwarnings("error")
 VALID = [name for name, case in json.loads((INPUTS / "expected.json").read_text()).items() if "refusal" not in case]
 SYMBOLS = "+ - * ^ ^2 [ ] ]/2 ( : <= >= = -> \\ $ % ; , . e 0 -0 1e308 -1e308 1e999 inf -inf nan h p c x é {} \0"
 KEYWORDS = "st bounds free bin end max RHS RANGES BOUNDS COLUMNS ROWS QMATRIX QCMATRIX OBJNAME ENDATA N FR BV 'MARKER'"
-WORDS = [*SYMBOLS.split(), *KEYWORDS.split(), "9" * 30, "\n", " ", "\t", ""]
+LOGIC = "<- <-> :: S1 S2 SOS SETS SC IF FF AND OR GENCONS semi 'SOSORG' 2.5"
+WORDS = [*SYMBOLS.split(), *KEYWORDS.split(), *LOGIC.split(), "9" * 30, "\n", " ", "\t", ""]
 
 
 def mutated(data, rng):
@@ -47,6 +48,8 @@ def test_mutations(load, request, name):
         ("mps_fixed_spaces.mps", b"ENDATA"),
         ("lp_quad_objective.lp", b"End"),
         ("lp_names_keyword_prefix.lp", b"End"),
+        ("mps_gurobi_and.mps", b"ENDATA"),
+        ("lp_cplex_sos2.lp", b"End"),
         ("cnf_multiline.cnf", b"\n-2"),
         ("wcnf_old.wcnf", b"\n2 -3"),
     ],

@@ -11,6 +11,7 @@ from tests.support import need_data
 
 pytestmark = pytest.mark.usefixtures("any_block_size")
 CNF = "p cnf 3 3\n1 -2 3 0\n-1 2 0\n-2 -3 0\n"
+WEIGHTS = [0, 1, 3, 2.5, 2.0, -3, -0.25]
 
 
 @pytest.mark.parametrize(
@@ -40,13 +41,13 @@ def test_a_stray_last_zero_is_no_empty_clause(load):
     assert "lone 0" in problem.warnings[0]
 
 
-@pytest.mark.parametrize("style", ["top", "huge top", "no top", "2022"])
+@pytest.mark.parametrize("style", ["top", "decimal top", "huge top", "no top", "2022"])
 @pytest.mark.parametrize("seed", range(5))
 def test_wcnf_minimises_the_falsified_weight(load, style, seed):
     rng = np.random.default_rng(seed)
     clauses = [rng.choice([-3, -2, -1, 1, 2, 3], rng.integers(4)).tolist() for _ in range(6)] + [[1, 2, -3]]
-    weights = [*rng.integers(0, 4, 6).tolist(), 4 if style == "no top" else None]
-    top = {"top": 30, "huge top": 2**64 - 1, "no top": "", "2022": "h"}[style]
+    weights = [*(WEIGHTS[k] for k in rng.integers(len(WEIGHTS), size=6)), 4 if style == "no top" else None]
+    top = {"top": 30, "decimal top": 30.5, "huge top": 2**64 - 1, "no top": "", "2022": "h"}[style]
     lines = [
         " ".join(map(str, [top if w is None else w, *clause, 0])) for w, clause in zip(weights, clauses, strict=True)
     ]
@@ -77,8 +78,14 @@ def test_the_top_weight_is_compared_exactly(load):
         ),
         (CNF + CNF, "cnf", 5, "'p' is not a literal"),
         ("p cnf 3 4\n1 0\n2 0\n3 0\n%\n0\n", "cnf", 1, "truncated"),
-        ("h 1 0\n-2 1 0\n", "wcnf", 2, "weight -2 is negative"),
-        ("h 1 0\n0.5 1 0\n", "wcnf", 2, "'0.5'"),
+        ("p cnf 2 1\nx 1 -2 0\n", "cnf", 2, "XOR clauses"),
+        ("p cnf+ 2 1\n1 2 <= 1\n", "cnf", 1, "cardinality constraints"),
+        ("p cnf 2 1\nk 2 1 2 0\n", "cnf", 2, "cardinality constraints"),
+        ("h 1 0\n2 1.5 0\n", "wcnf", 2, "'1.5' stands inside a clause"),
+        ("h 1 0\n0,5 1 0\n", "wcnf", 2, "'0,5'"),
+        ("p wcnf 2 2 3\n5 1 0\n-3 2 0\n", "wcnf", 1, "top weight does not tell"),
+        ("p wcnf 2 2 5\n5 1 0\n-1 2 0\n", "wcnf", 1, "top weight does not tell"),
+        (f"h 1 0\n{-(2**64)} 1 0\n", "wcnf", 2, "63 bits"),
         ("h 1 2\nh 1 0\n", "wcnf", 2, "inside a clause"),
         ("c only a comment\n", "wcnf", 1, "no clauses"),
         ("h 1 0\n7", "wcnf", 2, "truncated"),
@@ -111,6 +118,15 @@ def test_too_many_variables(load, text, suffix):
         "1,-2.5,30",
         "[1, -2.5, 30]\n",
         "1;-2.5;3D1",
+        "weight\n1\n-2.5\n30\n",
+        "Weights for run 7\n=====\n\n1 -2.5 30\n",
+        "Costs, in euros\nname,cost\nx1,1\nx2,-2.5\nx3,30\n",
+        "x3 30\nx1 1\nx2 -2.5",
+        "x[1] = 1\nx[2] = -2.5\nx[3] = 30",
+        '"red box";1\n"blue box";-2.5\n"bag";30\n;\n',
+        ",weight\n0,1\n1,-2.5\n2,30\n",
+        "1\t1\n2\t-2.5\n3\t30\n",
+        "1 apples\n-2.5 pears\n30 plums\n",
         '"1"\n"-2.5"\n"30"',
     ],
 )
@@ -127,6 +143,11 @@ def test_weights_file(load, tmp_path, text):
         ("1\n2,5\n", r"weights.txt:2: the weight '2,5'"),
         ("1;2,5", r"weights.txt:1: the weight '2,5'"),
         ("1\n2\nnan\n", r"weights.txt:3: the weight 'nan'"),
+        ("weight\n1,5\n2,5\n3,5\n", r"weights.txt:2: the weight '1,5'"),
+        ("x1;1\nx2;2,5\nx3;3\n", r"weights.txt:2: the weight '2,5'"),
+        ("x1 1\nx2 2\nx4 3\n", "not numbered from 1 to 3"),
+        ("weight\n1\n2\n", "2 weights.*3 variables"),
+        ("1\nn/a\n2\n3\n", r"weights.txt:2: the weight 'n/a'"),
         ("1 2", "2 weights.*3 variables"),
         ("1 2 3 4", "4 weights.*3 variables"),
         ("", "empty"),

@@ -36,6 +36,7 @@ SAME_MODEL = {
     "a bound repeated": changed(MPS, W_BOUND, 2 * W_BOUND + " BV bnd x\n"),
     "BV with a value": changed(MPS, "UP bnd       x", "BV bnd       x"),
     "BV with a value and no set": changed(MPS, "UP bnd       x", "BV x"),
+    "delayed row": changed(MPS, " L  cap", "DELAYEDROWS\n L  cap"),
     "lazy level": changed(MPS, " L  cap", "LAZYCONS 2\n L  cap"),
     "blank repeats the column": changed(MPS, "-7   cap                  4", "-7\n              cap                  4"),
 }
@@ -222,7 +223,7 @@ def test_warnings_are_gathered(load):
         (W_BOUND, " UP two w 1\n", 18, "second BOUNDS set"),
         (W_BOUND, " LO bnd w 1e30\n", 18, "infinite lower bound"),
         (W_BOUND, W_BOUND + " FR bnd w\n", 19, "contradictory upper bounds"),
-        (W_BOUND, " FX bnd w 1\n BV bnd w\n", 19, "contradictory lower bounds"),
+        (W_BOUND, " FX bnd w 2\n BV bnd w\n", 19, "contradictory lower bounds"),
         ("ENDATA", "QMATRIX\n x y 1\nENDATA", 20, "mirror"),
         ("ENDATA", "QUADOBJ\n x y 1\n x y 1\nENDATA", 21, "duplicate QUADOBJ"),
         ("ENDATA", "QUADOBJ\n x x 1\nQMATRIX\n y y 1\nENDATA", 21, "second quadratic section"),
@@ -231,7 +232,7 @@ def test_warnings_are_gathered(load):
         ("ENDATA", "QCMATRIX cup\n x x 1\nENDATA", 19, "unknown row 'cup'"),
         ("ENDATA", "QCMATRIX cost\n x x 1\nENDATA", 19, "scale"),
         ("ENDATA", "QSECTION cap\n x y 1\n y x 1\nENDATA", 21, "both triangles"),
-        ("ENDATA", "GENCONS\n MAX g\nENDATA", 19, "general constraints"),
+        ("ENDATA", "PWLOBJ\n w 0 1\nENDATA", 19, "piecewise-linear"),
         ("ENDATA", "ENDATA\nQUADOBJ\n x x 1\nENDATA", 20, "follows ENDATA"),
     ],
 )

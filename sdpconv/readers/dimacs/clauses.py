@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from decimal import Decimal
 from itertools import islice
 
 import numpy as np
@@ -15,6 +16,16 @@ from sdpconv.readers.draft import Draft
 HARD = np.iinfo(np.int64).max
 """What the h of a hard clause is read as. Numbers too large for 64 bits are read as this too."""
 
+DECIMAL = -HARD
+"""What a weight such as 2.5 is read as. Its value is kept apart, so that whole weights stay exact."""
+
+_DECIMAL = r"[-+]?+(?=[0-9]*+[.eE])(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]{1,2}|)(?!\S)"
+_EXTENSIONS = {
+    r"\s*+(?:[xX]\s*+-?\d|p\s++x(?:or|nf|cnf))": "XOR clauses",
+    r"\s*+(?:k\s++\d|p\s++(?:knf|w?cnf\+))|.*[<>]=": "cardinality constraints",
+}
+"""How to know a line of each of the format's extensions."""
+
 _HEADERS = {"cnf": "p cnf VARIABLES CLAUSES", "wcnf": "p wcnf VARIABLES CLAUSES [TOP]"}
 
 
@@ -22,7 +33,7 @@ _HEADERS = {"cnf": "p cnf VARIABLES CLAUSES", "wcnf": "p wcnf VARIABLES CLAUSES 
 class Header:
     variables: int
     clauses: int
-    top: int | None
+    top: Decimal | None
     line: int
 
 
@@ -34,6 +45,7 @@ class Body:
     header: Header | None
     text: str
     numbers: Indices
+    decimals: list[Decimal]
 
     def fault(self, index: int, cause: str, remedy: str) -> InputError:
         """A fault at one of the numbers, whose text replaces {} in the cause."""
@@ -56,16 +68,30 @@ def scan(document: Document, kind: str) -> Body:
         raise document.truncated("the file has no header and no clauses", "Check that it was written in full.")
     if "c" in text:
         text = re.sub(r"(?<=\s0)[ \t]++c\b.*", "", text)
-    numbers = [_integers(document, text, start, stop, kind) for start, stop in blocks(text, cut=r"\s")]
-    return Body(document, header, text, np.concatenate(numbers))
+    whole, decimals = text, []
+    if kind == "wcnf" and any(mark in text for mark in ".eE"):
+        parts = re.split(rf"(?<=\s)({_DECIMAL})", text)
+        whole, decimals = str(DECIMAL).join(parts[::2]), list(map(Decimal, parts[1::2]))
+    numbers = [_integers(document, whole, start, stop, kind) for start, stop in blocks(whole, cut=r"\s")]
+    return Body(document, header, text, np.concatenate(numbers), decimals)
+
+
+def _refuse_extensions(document: Document, line: int) -> None:
+    for pattern, feature in _EXTENSIONS.items():
+        if re.match(pattern, document.line(line)):
+            remedy = "Leaving them out would change the model. Encode them as plain clauses, or as rows of an LP file."
+            raise document.fault(line, f"{feature} are not supported", remedy)
 
 
 def _header(document: Document, text: str, line: int, kind: str) -> Header:
-    found = re.fullmatch(rf"p\s+{kind}\s+(\d{{1,99}})\s+(\d{{1,99}})(?:\s+(\d{{1,99}}))?\s*", text, re.I | re.ASCII)
+    count = r"\d{1,99}"
+    pattern = rf"p\s+{kind}\s+({count})\s+({count})(?:\s+(-?{count}|{_DECIMAL}))?\s*"
+    found = re.fullmatch(pattern, text, re.IGNORECASE | re.ASCII)
     if not found or (found[3] and kind == "cnf"):
+        _refuse_extensions(document, line)
         raise document.fault(line, f"this is not a {kind.upper()} header", f"Write '{_HEADERS[kind]}'.")
     document.check_variables(int(found[1]))
-    return Header(int(found[1]), int(found[2]), int(found[3]) if found[3] else None, line)
+    return Header(int(found[1]), int(found[2]), Decimal(found[3]) if found[3] else None, line)
 
 
 def _integers(document: Document, text: str, start: int, stop: int, kind: str) -> Indices:
@@ -75,6 +101,7 @@ def _integers(document: Document, text: str, start: int, stop: int, kind: str) -
     if not _only_integers(block):
         allowed = r"\+?[0-9]+|-0*[1-9][0-9]*" + ("|[hH]" if kind == "wcnf" else "")
         word = next(word for word in re.compile(r"\S+").finditer(text, start) if not re.fullmatch(allowed, word[0]))
+        _refuse_extensions(document, line_at(text, word.start()))
         remedy = "A clause is a list of nonzero integers that ends with 0, and a comment line begins with c."
         raise document.fault(line_at(text, word.start()), f"'{word[0]}' is not a literal or an integer", remedy)
     return np.empty(0, np.int64) if block.isspace() else np.fromstring(block, dtype=np.int64, sep=" ")

@@ -1,6 +1,8 @@
 """Weighted CNF: minimise the weight of the falsified soft clauses."""
 
 import re
+from decimal import Decimal
+from math import ceil, remainder
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,8 +17,8 @@ def parse(document: Document) -> Draft:
     body = clauses.scan(document, "wcnf")
     ends = clauses.clause_ends(body, _closing_zeros(body.numbers))
     lengths = np.diff(ends, prepend=-1) - 2
-    weights, hard = _weights(body, ends - lengths - 1)
     literals = _literals(body, ends - lengths, lengths)
+    weights, hard = _weights(body, ends - lengths - 1)
     size = clauses.count_variables(body, literals)
     del body
     return _model(*clauses.literal_sets(literals, lengths, size), weights, hard, size)
@@ -31,35 +33,49 @@ def _closing_zeros(numbers: Indices) -> Indices:
 
 
 def _weights(body: clauses.Body, positions: Indices) -> tuple[Floats, Mask]:
-    """Each clause's weight, and whether it is hard. The top is compared in integers, as it often passes 2^53."""
-    weights = body.numbers[positions]
-    if (weights < 0).any():
-        raise body.fault(positions[weights.argmin()], "the weight {} is negative", "Begin each clause with its weight.")
-    top = body.header.top if body.header else None
-    hard = weights >= min(clauses.HARD if top is None else top, clauses.HARD)
-    if (top is None or top > clauses.HARD) and hard.sum() > body.text.count("h"):
+    """Each clause's weight, and whether it is hard. The top is compared exactly, as it often passes 2^53."""
+    whole, top = body.numbers[positions], body.header.top if body.header else None
+    if ((whole == clauses.HARD) | (whole <= clauses.DECIMAL)).sum() > body.text.count("h") + len(body.decimals):
         _refuse_huge_soft_weights(body, top)
     if len(positions) and positions[-1] == len(body.numbers) - 1:
         raise body.fault(positions[-1], "the file is truncated after the weight {}", "End each clause with 0.")
-    return weights.astype(np.float64), hard
+    weights, is_decimal = whole.astype(np.float64), whole == clauses.DECIMAL
+    weights[is_decimal] = body.decimals
+    if not np.isfinite(weights).all():
+        raise body.fault(positions[np.isfinite(weights).argmin()], "the weight {} is too large", "Scale the weights.")
+    if not body.header or top is None:
+        return weights, whole == clauses.HARD
+    if top < 0 or weights.min(initial=0) < 0:
+        _check_top(body, body.header.line, float(top), weights[whole != clauses.HARD])
+    hard = whole >= min(ceil(top), clauses.HARD)
+    hard[is_decimal] = [weight >= top for weight in body.decimals]
+    return weights, hard
 
 
-def _refuse_huge_soft_weights(body: clauses.Body, top: int | None) -> None:
-    """A weight past 63 bits is parsed as HARD, which would make its soft clause hard."""
-    for word in re.finditer(r"[0-9]{19,}", body.text):
-        if (weight := int(word[0].lstrip("0")[:100] or 0)) >= clauses.HARD and (top is None or weight < top):
-            cause = f"the number {word[0]} does not fit in 63 bits"
+def _refuse_huge_soft_weights(body: clauses.Body, top: Decimal | None) -> None:
+    """A weight past 63 bits is parsed as HARD, which would make its soft clause hard, or as DECIMAL."""
+    for word in re.finditer(r"\s([-+]?+[0-9]{19,}+)(?!\S)", body.text):
+        weight = Decimal(word[1])
+        if weight <= clauses.DECIMAL or (weight >= clauses.HARD and (top is None or weight < top)):
+            cause = f"the number {word[1]} does not fit in 63 bits"
             remedy = "Scale the weights down, and mark hard clauses with h."
-            raise body.document.fault(line_at(body.text, word.start()), cause, remedy)
+            raise body.document.fault(line_at(body.text, word.end()), cause, remedy)
+
+
+def _check_top(body: clauses.Body, line: int, top: float, weights: Floats) -> None:
+    """PySAT's top is 1 plus the sum of the soft weights. If some are negative, others may reach it and look hard."""
+    below = weights[weights < top]
+    shortfall, rounding = -1 - below.sum(), 1e-12 * np.abs(below).sum()  # k soft weights of `top` make it (k - 1) top
+    if top <= 0 or (weights > top).any() or (shortfall >= -rounding and abs(remainder(shortfall, top)) <= rounding):
+        cause = "with negative weights, this top weight does not tell the hard clauses from the soft ones"
+        raise body.document.fault(line, cause, "Leave out the header, and mark hard clauses with h.")
 
 
 def _literals(body: clauses.Body, starts: Indices, lengths: Indices) -> Indices:
     positions = ranges(starts, lengths)
     literals = body.numbers[positions]
-    if literals.max(initial=0) == clauses.HARD:
-        raise body.fault(
-            positions[literals.argmax()], "'{}' stands inside a clause", "End the clause before it with 0."
-        )
+    if len(weights := positions[(literals == clauses.HARD) | (literals == clauses.DECIMAL)]):
+        raise body.fault(weights[0], "'{}' stands inside a clause", "End the clause before it with 0.")
     return literals
 
 
@@ -75,4 +91,13 @@ def _model(codes: Indices, indptr: Indices, weights: Floats, hard: Mask, size: i
     slacks = sp.csr_array((np.ones(count), np.arange(count), pointers(soft.astype(np.int32))), shape=(len(soft), count))
     names = clauses.numbered("x", size) + [f"s{clause + 1}" for clause in np.flatnonzero(is_row & ~hard).tolist()]
     rows = sp.hstack([A[is_row], slacks], format="csr")
-    return clauses.binary_draft(names, np.append(c, weights[is_row & ~hard]), rows, row_lower[is_row], constant)
+    costs, limits = np.append(c, weights[is_row & ~hard]), row_lower[is_row]
+    if len(rewarded := np.flatnonzero(costs[size:] < 0)):
+        # A binary s of negative cost must be 0 where its clause holds, so each literal gets the clause (-literal, -s).
+        owners = np.flatnonzero(is_row & ~hard)[rewarded]
+        lengths = np.diff(indptr)[owners]
+        negated = codes[ranges(indptr[owners], lengths)] ^ 1
+        pairs = np.column_stack([negated, np.repeat(2 * (size + rewarded) + 1, lengths)])
+        more, more_limits = clauses.clause_rows(pairs.ravel(), np.arange(0, pairs.size + 1, 2), size + count)
+        rows, limits = sp.vstack([rows, more], format="csr"), np.append(limits, more_limits)
+    return clauses.binary_draft(names, costs, rows, limits, constant)

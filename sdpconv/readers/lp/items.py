@@ -1,7 +1,9 @@
 """The text of an LP objective or its rows as arrays of items: terms, labels, comparisons and brackets."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
 from operator import truth
 from typing import Any
@@ -12,37 +14,44 @@ from numpy.typing import NDArray
 from sdpconv.errors import InputError
 from sdpconv.numerics.arrays import Floats, Indices, Mask
 from sdpconv.readers.document import Numbering, blocks
-from sdpconv.readers.draft import unsupported
-from sdpconv.readers.lp.layout import COMPARISON, INFINITIES, NAME, NUMBER, Section
+from sdpconv.readers.lp.dialect import COMPARISON, INFINITIES, Dialect
+from sdpconv.readers.lp.layout import Section
 
 JOINED, TERM, OPEN, CLOSE, HALVE, LABEL, LESS, GREATER, EQUAL = range(-1, 8)
-"""The kinds of item. CLOSE is ], HALVE is ]/2, and JOINED a number that has become the next term's coefficient."""
+"""The kinds of item. CLOSE is ], HALVE is ]/2, and JOINED a number that has become the next term's coefficient.
+An indicator's condition, such as 'name: z = 1 ->', begins its row and so counts as a LABEL."""
 
 NONE = -1
 """In place of a column, for a term with fewer than two variables."""
 
-_ITEM = re.compile(
-    rf"""[ \t]*+ (\n|) \s*+ (?:
-        ( [^\s:<>=+\-] [^\s:<>=]{{0,254}}+ [ \t]*+ :            # a label,
-        | {COMPARISON}                                        # a comparison,
-        | \] (?: \s*+ / \s*+ 2 (?:\.0*+|) (?![\w.]) | )       # a closing bracket,
-        )
-    |   ( [-+] [-+\s]*+ | ) (?:                               # or signs, and then
-            (\[)                                              # an opening bracket,
-        |   (?: ({NUMBER}) [ \t]*+ \*?+ [ \t]*+ | ) ({NAME}) (?![ \t]*+:)
-            (?: \s*+ ( \^ \s*+ 2 (?![\d.]) | \* \s*+ {NAME} ) | )  # a term with one or two variables,
-        |   ({NUMBER})                                        # or a constant.
-        )
-    |   (\S++) [\s\S]*+                                       # Anything else ends the scan.
-    )""",
-    re.VERBOSE,
-)
-_CUT = r"(?<=\w)(?:\s++[-+]|\s*+[<>=])"
-"""Where the text may be cut into blocks without cutting an item: before a sign or a comparison that follows a word."""
+
+@cache
+def _item_pattern(dialect: Dialect) -> re.Pattern[str]:
+    name, number, label = dialect.name, dialect.number, dialect.label
+    return re.compile(
+        rf"""[ \t]*+ (\n|) \s*+ (?:
+            ( (?: {label} \s*+ | ) {name} \s*+ = \s*+ [01] (?:\.0*+|) \s*+ (?:<->|->|<-)  # an indicator's condition,
+            | {label}                                             # a label,
+            | {COMPARISON}                                        # a comparison,
+            | \] (?: \s*+ / \s*+ 2 (?:\.0*+|) (?![\w.]) | )       # a closing bracket,
+            )
+        |   ( {dialect.signs} | ) (?:                             # or signs, and then
+                (\[)                                              # an opening bracket,
+            |   (?: ({number}) [ \t]*+ \*?+ [ \t]*+ | ) ({name}) (?![ \t]*+:)
+                (?: \s*+ ( \^ \s*+ 2 (?![\d.]) | \* \s*+ {name} ) | )  # a term with one or two variables,
+            |   ({number})                                        # or a constant.
+            )
+        |   (\S++) [\s\S]*+                                       # Anything else ends the scan.
+        )""",
+        re.VERBOSE,
+    )
+
+
+ARROW = re.compile(r"\s*=\s*([01])[.0]*\s*(<->|->|<-)$")
+"""How a condition's text ends."""
 
 _SYMBOLS = {"]": CLOSE, "=": EQUAL, "==": EQUAL} | dict.fromkeys(("<", "<=", "=<"), LESS)
 _SYMBOLS |= dict.fromkeys((">", ">=", "=>"), GREATER)
-_NUMBER_WORDS = {*INFINITIES, "nan"}  # the pattern takes them for names
 
 
 @dataclass
@@ -57,6 +66,10 @@ class Items:
     signed: Mask
     starts_line: Mask
 
+    def matches(self) -> Iterator[re.Match[str]]:
+        """The text of each item, with the spaces before it."""
+        return self.section.matches(_item_pattern(self.section.dialect).pattern)
+
     def require(self, sound: Mask, cause: str, remedy: str, places: Indices | None = None) -> None:
         """Refuse the first item that is not sound, among all items or those at `places`."""
         if not sound.all():
@@ -64,41 +77,55 @@ class Items:
 
     def fault(self, index: int, cause: str, remedy: str) -> InputError:
         """A fault at an item, whose text replaces {} in the cause."""
-        item = next(islice(_ITEM.finditer(self.section.text, self.section.start, self.section.stop), index, None))
+        item = next(islice(self.matches(), index, None))
         text = item[0].lstrip()
         return self.section.fault(item.end() - len(text), cause.format(" ".join(text.split())), remedy)
 
 
 def scan(section: Section, columns: Numbering) -> Items:
     """The items of a section. New variables are added to `columns`."""
-    spans = list(blocks(section.text, section.start, section.stop, _CUT)) or [(section.start, section.stop)]
+    spans = list(blocks(section.text, section.start, section.stop, section.dialect.cut)) or [
+        (section.start, section.stop)
+    ]
     scanned = [_scan_block(section, start, stop, columns) for start, stop in spans]
     return Items(section, *map(np.concatenate, zip(*scanned, strict=True)))
 
 
 def _scan_block(section: Section, start: int, stop: int, columns: Numbering) -> tuple[NDArray[Any], ...]:
     """The arrays of Items for one span of the text."""
-    block = section.text[start:stop].rstrip()
-    parts = _ITEM.split(block)  # for each item, the empty text before it and then the pattern's groups
-    width = 1 + _ITEM.groups
+    block, pattern = section.text[start:stop].rstrip(), _item_pattern(section.dialect)
+    parts = pattern.split(block)  # for each item, the empty text before it and then the pattern's groups
+    width = 1 + pattern.groups
     newlines, symbols, signs, brackets, coefficients, names, factors, constants, strays = (
         parts[group::width] for group in range(1, width)
     )
     if strays and strays[-1]:
-        *_, last = _ITEM.finditer(block)
-        raise _stray(section, start + last.start(_ITEM.groups), strays[-1])
+        *_, last = pattern.finditer(block)
+        raise _stray(section, start + last.start(pattern.groups), strays[-1])
 
     kind = np.where(_present(brackets), OPEN, TERM).astype(np.int8)
-    kind[_present(symbols)] = [LABEL if ":" in text else _SYMBOLS.get(text, HALVE) for text in symbols if text]
+    kind[_present(symbols)] = [_SYMBOLS.get(text) or _long_symbol(text) for text in symbols if text]
 
-    value, signed = np.ones(len(kind)), _present(signs)
+    sign_of = {text: (-1) ** text.count("-") if text else 0 for text in set(signs)}
+    sign = np.fromiter(map(sign_of.__getitem__, signs), np.int8, len(kind))
+    value = np.where(sign < 0, -1.0, 1.0)
     for numbers in (coefficients, constants):
-        value[_present(numbers)] = [float(text) for text in numbers if text]
-    value[signed] *= [-1.0 if text.count("-") % 2 else 1.0 for text in signs if text]
-    for index in [index for index, name in enumerate(names) if name and name.lower() in _NUMBER_WORDS]:
-        value[index] = np.nan if factors[index] else float(value[index]) * float(names[index])
-        names[index] = factors[index] = None
-    return kind, value, *_variables(names, factors, columns), signed, _present(newlines)
+        value[_present(numbers)] *= np.fromiter(map(float, filter(None, numbers)), np.float64)
+    if re.search("inf|nan", " ".join(filter(None, names)).lower()):  # saves a twentieth of benchmarks.reading's time
+        _read_number_words(names, factors, value)
+    return kind, value, *_variables(names, factors, columns), sign != 0, _present(newlines)
+
+
+def _read_number_words(names: list[Any], factors: list[Any], value: Floats) -> None:
+    """The pattern takes inf and nan for names. Turn such terms into constants."""
+    for index, name in enumerate(names):
+        if name and name.lower() in (*INFINITIES, "nan"):
+            value[index] = np.nan if factors[index] else float(value[index]) * float(name)
+            names[index] = factors[index] = None
+
+
+def _long_symbol(text: str) -> int:
+    return HALVE if text.startswith("]") and not text.endswith(":") else LABEL
 
 
 def _present(texts: list[Any]) -> Mask:
@@ -114,16 +141,16 @@ def _variables(names: list[Any], factors: list[Any], columns: Numbering) -> tupl
         is_square = factors[index].startswith("^")
         pairs[2 * index + 1] = names[index] if is_square else factors[index].removeprefix("*").lstrip()
     found = np.full(len(pairs), NONE, np.int32)
-    found[_present(pairs)] = columns.add([name for name in pairs if name])
+    found[_present(pairs)] = columns.add(list(filter(None, pairs)))
     return found[0::2], found[1::2]
 
 
 def _stray(section: Section, position: int, word: str) -> InputError:
-    line = section.line(position)
     if word.startswith("->"):
-        return unsupported(section.document, line, "indicator constraints")
-    if re.search(r"\b[Ss][12]\s*::", section.document.line(line)):
-        return unsupported(section.document, line, "SOS constraints")
+        remedy = "Write it as 'name: z = 1 -> terms <= number', with 0 or 1 for the binary z."
+        return section.fault(position, "cannot read this indicator constraint", remedy)
+    if re.search(r"\b[Ss][12]\s*::", section.document.line(section.line(position))):
+        return section.fault(position, "an SOS stands among the rows", "Put the heading SOS above it.")
     remedy = "Write terms such as + 2.5 x, with a decimal point, and products such as [ x * y + 3 z^2 ]."
     if word.startswith(";"):
         remedy = "Semicolons belong to lp_solve's LP format; only the CPLEX LP format is read."

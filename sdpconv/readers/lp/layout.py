@@ -1,41 +1,36 @@
-"""How a CPLEX LP file is laid out: its words, its comments and its sections."""
+"""How a CPLEX LP file is laid out: its comments and its sections."""
 
 import re
-from collections.abc import Container, Iterator
-from dataclasses import dataclass
+from collections.abc import Container, Iterable, Iterator
+from dataclasses import dataclass, replace
 
 from sdpconv.errors import InputError
 from sdpconv.readers.document import Document, line_at
-
-# These patterns use atomic groups, and never a possessive quantifier on a group, which is faulty before Python 3.11.5.
-NUMBER = r"(?>(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++|))"
-COMPARISON = r"[<>]=?+|=[<>=]?+"
-_PLAIN = r"[^\s+\-*^<>=:\[\]()]"
-NAME = rf"(?![\d.,;/]){_PLAIN}++(?>(?![\[()])|(?:\[[^\s\[\]<>=^]*+\]|\([^\s()<>=^]*+\)|[()]|{_PLAIN}++)*)"
-"""Signs may stand in a name only inside its brackets, as in x[-1]."""
-
-INFINITIES = ("inf", "infinity")
+from sdpconv.readers.lp.dialect import SPACED, Dialect
 
 _SPELLINGS = {
     "min": r"min(?:imi[sz]e|imum)?",
     "max": r"max(?:imi[sz]e|imum)?",
     "rows": r"subject[ \t]*+to|such[ \t]++that|s\.t\.?|st\.?",
-    "lazy": r"lazy[ \t]++constraints(?:[ \t]++[123](?=[ \t]*+\n))?",
-    "cuts": r"user[ \t]++cuts",
+    "lazy": r"lazy[ \t]++constraints(?:[ \t]++[123](?=[ \t]*+\n))?|delayed[ \t]++rows",
+    "cuts": r"(?:user|model)[ \t]++cuts",
     "bounds": r"bounds?",
     "general_constraints": r"general[ \t]++constr(?:aint)?s?|gencons",
     "binary": r"bin(?:ary|aries)?",
     "general": r"gen(?:erals?)?|int(?:egers?)?",
-    "semi": r"semi(?:s|[- ]?continuous|-integers?)?",
+    "semi_integer": r"semi(?:-|[ \t]*+)integers?|s\.i\.",
+    "semi": r"semi(?:s|(?:-|[ \t]*+)continuous)?|s\.c\.",
+    "partial": r"partial[ \t]++integers?|p\.i\.",
     "sos": r"sos[12]?",
     "piecewise": r"pwl(?:obj)?",
     "scenario": r"scenario",
     "end": r"end",
 }
+LISTS = ("binary", "general", "semi", "semi_integer")
+"""The sections that list variables."""
+
 UNSUPPORTED = {
-    "semi": "semi-continuous variables",
-    "sos": "SOS constraints",
-    "general_constraints": "general constraints",
+    "partial": "partial integers",
     "piecewise": "piecewise-linear functions",
     "scenario": "scenarios",
 }
@@ -52,6 +47,8 @@ class Section:
     """A heading, and the span below it of the text without comments."""
 
     document: Document
+    dialect: Dialect
+    heading: str
     kind: str
     indent: int
     text: str
@@ -64,18 +61,52 @@ class Section:
     def fault(self, position: int, cause: str, remedy: str) -> InputError:
         return self.document.fault(self.line(position), cause, remedy)
 
-    def is_empty(self) -> bool:
-        return not self.text[self.start : self.stop].strip()
+    def body(self) -> str:
+        return self.text[self.start : self.stop]
+
+    def is_indented(self) -> bool:
+        """Whether some line stands further right than the headings."""
+        return bool(re.compile(rf"\n[ \t]{{{self.indent + 1},}}+\S").search(self.text, self.start, self.stop))
+
+    def find(self, word: str) -> int:
+        found = re.compile(rf"(?<![A-Za-z_]){re.escape(word)}(?!\w)").search(self.text, self.start, self.stop)
+        return found.start() if found else self.start
+
+    def matches(self, pattern: str) -> Iterator[re.Match[str]]:
+        """The matches of a verbose pattern."""
+        return re.compile(pattern, re.VERBOSE).finditer(self.text, self.start, self.start + len(self.body().rstrip()))
+
+    def lines(self, positions: Iterable[int]) -> Iterator[int]:
+        """The line of each of some ascending positions, in one pass over the text."""
+        line = previous = 0
+        for position in positions:
+            line, previous = line + self.text.count("\n", previous, position), position
+            yield line
+
+    def without(self, taken: list[re.Match[str]]) -> "Section":
+        """The section with only the newlines of these matches left in their place."""
+        if not taken:
+            return self
+        parts, position = [], 0
+        for match in taken:
+            parts += [self.text[position : match.start()], "\n" * match[0].count("\n")]
+            position = match.end()
+        text = "".join([*parts, self.text[position:]])
+        return replace(self, text=text, stop=self.stop - len(self.text) + len(text))
 
 
-def sections(document: Document, variables: Container[str]) -> Iterator[Section]:
+def without_comments(document: Document, dialect: Dialect) -> str:
+    return re.sub(dialect.comment, "", document.text)
+
+
+def sections(document: Document, dialect: Dialect, text: str, variables: Container[str]) -> Iterator[Section]:
     """The sections before End. They come one at a time, as a keyword may be one of the variables read so far."""
-    text = re.sub(r"\\.*", "", document.text)
     headings = list(_HEADING.finditer(text))
     _check_opening(document, text, headings)
     current, margin = headings[0], len(headings[0][1])
     for heading in headings[1:]:
-        section = Section(document, str(current.lastgroup), margin, text, _body_start(current), heading.start())
+        kind = str(current.lastgroup)
+        section = Section(document, dialect, current[kind], kind, margin, text, _body_start(current), heading.start())
         if not _is_heading(heading, section, variables):
             continue
         yield section
@@ -123,14 +154,34 @@ def _is_heading(heading: re.Match[str], above: Section, variables: Container[str
         raise above.fault(heading.end(), f"'{word}:' may be a heading or a row's name", "Drop the colon, or indent it.")
     if _reads_on_as_name(rest, kind, indented, above):
         return False
+    if word not in variables and above.kind in LISTS and kind != "end":
+        return _is_heading_in_list(heading, above)
     if word not in variables:
         return not (indented and (kind == above.kind == "rows" or _is_inside_row(heading, above)))
     if indented or kind in ("min", "max", "rows"):
         return False
     if kind == "end":
         return not re.compile(r"\S").search(text, heading.end())
-    if above.kind in ("binary", "general"):
+    if above.kind in LISTS:
         raise above.fault(heading.end(), f"'{word}' may be a heading or the variable", "Indent it, or rename it.")
+    return True
+
+
+def _is_heading_in_list(heading: re.Match[str], above: Section) -> bool:
+    """A list may hold a variable that no row uses, and it may be called gen or int."""
+    word, indented = heading[str(heading.lastgroup)], len(heading[1]) > above.indent
+    if indented and above.dialect is SPACED:
+        return False
+    if len(word) > 4 or not word.isalpha():
+        return True
+    # Whoever writes Binary in full is unlikely to head the next section with gen.
+    unlike_heading = word.islower() and len(above.heading) > 4
+    if indented and unlike_heading:
+        above.document.warn(f"'{word}' under {above.heading} is read as a variable; a heading must not be indented")
+        return False
+    if indented or (unlike_heading and above.heading.istitle() and not above.is_indented() and above.body().strip()):
+        remedy = "Write a heading in full, or give a variable a line in Bounds and indent it here."
+        raise above.fault(heading.end(), f"'{word}' may be a heading or a variable", remedy)
     return True
 
 

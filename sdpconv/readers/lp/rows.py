@@ -1,6 +1,6 @@
 """From the items of an LP section to its objective or its rows."""
 
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sdpconv.numerics.arrays import Floats, Indices, Mask, first_of_runs
 from sdpconv.numerics.tolerances import INFINITE_BOUND
 from sdpconv.readers.draft import Products
-from sdpconv.readers.lp.items import CLOSE, EQUAL, HALVE, JOINED, LABEL, LESS, NONE, OPEN, TERM, Items
+from sdpconv.readers.lp.items import ARROW, CLOSE, EQUAL, HALVE, JOINED, LABEL, LESS, NONE, OPEN, TERM, Items
 
 _LEFT, _MIDDLE, _RIGHT = range(3)
 """The sides of a row. Only a range has a middle."""
@@ -27,6 +27,8 @@ class Rows(NamedTuple):
     columns: Indices
     values: Floats
     products: dict[int, Products]
+    first_items: Indices
+    """Where each row begins among its section's items."""
     whole_right: Indices
     """The variables that are some row's whole right side, where a number is usual."""
 
@@ -35,6 +37,7 @@ def read_objective(items: Items) -> tuple[Indices, Floats, Products | None, floa
     """The columns and values of the linear terms, the quadratic terms, and the constant."""
     fits = items.kind < LABEL
     fits[:1] |= items.kind[:1] == LABEL
+    fits[:1] &= not any(ARROW.search(item[0]) for item in islice(items.matches(), 1))
     items.require(fits, "'{}' cannot stand in the objective", "Put the heading Subject To before the rows.")
     _check_terms(items, np.arange(len(fits)) == 0, in_objective=True)
     items.require(np.isfinite(items.value), "'{}' is not finite", "Write a finite number.")
@@ -49,7 +52,8 @@ def read_rows(items: Items) -> Rows:
     starts_row = _row_starts(items, comparisons)
     _check_terms(items, starts_row, in_objective=False)
     row = np.cumsum(starts_row, dtype=np.int32) - 1
-    opening, closing = _comparisons_by_row(items, np.flatnonzero(starts_row), comparisons, row)
+    first_items = np.flatnonzero(starts_row)
+    opening, closing = _comparisons_by_row(items, first_items, comparisons, row)
     place = np.arange(len(row), dtype=np.int32)
     side = (place > opening.astype(np.int32)[row]).astype(np.int8) + (place > closing.astype(np.int32)[row])
     constant, linear, quadratic = _degrees(items)
@@ -61,7 +65,8 @@ def read_rows(items: Items) -> Rows:
     lengths = np.bincount(row[linear], minlength=len(ranged))
     whole_right = closing[np.append(starts_row, True)[closing + 2] & linear[closing + 1]] + 1
     products = _products(items, quadratic, row)
-    return Rows(lower, upper, lengths, items.first[linear], items.value[linear], products, items.first[whole_right])
+    entries = lengths, items.first[linear], items.value[linear]
+    return Rows(lower, upper, *entries, products, first_items, items.first[whole_right])
 
 
 def joined(parts: list[Rows]) -> Rows:
@@ -78,7 +83,8 @@ def joined(parts: list[Rows]) -> Rows:
         return np.concatenate([np.empty(0, dtype), *(getattr(part, field) for part in parts)])
 
     linear = join("lengths", int), join("columns", np.int32), join("values", float)
-    return Rows(join("lower", float), join("upper", float), *linear, products, join("whole_right", np.int32))
+    limits = join("lower", float), join("upper", float)
+    return Rows(*limits, *linear, products, join("first_items", int), join("whole_right", np.int32))
 
 
 def _move_variables(items: Items, variable: Mask, row: Indices, side: Indices, ranged: Mask) -> Mask:
@@ -112,7 +118,7 @@ def _row_starts(items: Items, comparisons: Indices) -> Mask:
     for here, there in zip(comparisons[unparted].tolist(), comparisons[unparted + 1].tolist(), strict=True):
         after_limit = here > 0 and constant[here - 1] and (starts[here - 1] or items.kind[here - 2] == LABEL)
         opens_range = after_limit and items.kind[here] == items.kind[there] != EQUAL
-        if not opens_range and constant[here + 1] and here + 2 < there and items.starts_line[here + 2]:
+        if not opens_range and constant[here + 1] and here + 2 <= there and items.starts_line[here + 2]:
             start: int | None = here + 2  # the format's own rule: a row ends with the number on its right
         else:
             breaks = [at for at in range(here + 2, there) if items.starts_line[at] and items.kind[at] <= OPEN]
@@ -196,11 +202,14 @@ def _comparisons_by_row(items: Items, starts: Indices, comparisons: Indices, row
     opening, closing = comparisons[np.cumsum(counts) - counts], comparisons[np.cumsum(counts) - 1]
     items.require(counts <= 2, "this row has more than two comparisons", _ROW_REMEDY, closing)
     after = np.append(items.kind, LABEL)[comparisons + 1]
-    items.require((after <= OPEN) & (comparisons > 0), "'{}' needs a term on each side", _ROW_REMEDY, comparisons)
+    items.require(after <= OPEN, "'{}' needs a term on each side", _ROW_REMEDY, comparisons)
     one_way = (items.kind[opening] == items.kind[closing]) & (items.kind[opening] != EQUAL)
     items.require(one_way | (counts == 1), "a range's comparisons must both be <= or both >=", _ROW_REMEDY, closing)
-    limited = (counts == 1) | (items.kind[opening - 1] != LABEL)
+    limited = (counts == 1) | ((opening > starts) & (items.kind[opening - 1] != LABEL))
     items.require(limited, "'{}' needs a term on each side", _ROW_REMEDY, opening)
+    if len(empty := opening[opening == starts]):
+        line = items.section.line(next(islice(items.matches(), int(empty[0]), None)).end())
+        items.section.document.warn(f"a row that begins with its comparison has no terms, as on line {line}")
     return opening, closing
 
 

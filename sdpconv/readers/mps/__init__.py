@@ -7,28 +7,15 @@ import numpy as np
 
 from sdpconv.errors import InputError
 from sdpconv.numerics.arrays import Indices, Mask
-from sdpconv.readers.document import Document, Numbering
-from sdpconv.readers.draft import Draft, unsupported
-from sdpconv.readers.mps import layout
+from sdpconv.readers.document import Document
+from sdpconv.readers.draft import Draft, unsupported, without_xpress_escapes
+from sdpconv.readers.logic import restate
+from sdpconv.readers.mps import layout, logical
+from sdpconv.readers.mps.bounds import read_bounds
 from sdpconv.readers.mps.layout import Lines, Section
-from sdpconv.readers.mps.model import BINARY, INTEGER, UNCHANGED, Model, assemble
+from sdpconv.readers.mps.model import Model, assemble
 
 _ROW_KINDS = {"N", "L", "G", "E"}
-_BOUND_SHAPE = "a bound's type, a set name, a column and a value"
-_VALUE, _UNSET = 0.5, np.nan
-_BOUND_TYPES = {  # what each does to the lower bound, the upper bound and the column
-    "UP": (_UNSET, _VALUE, UNCHANGED),
-    "LO": (_VALUE, _UNSET, UNCHANGED),
-    "FX": (_VALUE, _VALUE, UNCHANGED),
-    "LI": (_VALUE, _UNSET, INTEGER),
-    "UI": (_UNSET, _VALUE, INTEGER),
-    "FR": (-np.inf, np.inf, UNCHANGED),
-    "MI": (-np.inf, _UNSET, UNCHANGED),
-    "PL": (_UNSET, np.inf, UNCHANGED),
-    "BV": (0, 1, BINARY),
-}
-_BOUND_KINDS = Numbering({name: number for number, name in enumerate(_BOUND_TYPES)})
-_BOUND_EFFECTS = np.array(list(_BOUND_TYPES.values()))
 
 
 def parse(document: Document) -> Draft:
@@ -45,26 +32,26 @@ def parse(document: Document) -> Draft:
 
 
 def _parse_sections(document: Document, sections: list[Section]) -> Draft:
-    model = Model(document)
+    model = Model(document, sections)
     for section in sections:
         _SECTIONS.get(section.keyword, _unsupported)(model, section)
     for keyword in ("ROWS", "COLUMNS"):
         if all(section.keyword != keyword for section in sections):
             raise document.truncated(f"the {keyword} section is missing", "Add it, even if it is empty.")
     draft = assemble(model)
-    _opening_comments(model, sections, draft)
-    return draft
+    _heed_writer(model, draft)
+    draft.names = without_xpress_escapes(draft.names, document)
+    return restate(model.logic, draft, document)
 
 
-def _opening_comments(model: Model, sections: list[Section], draft: Draft) -> None:
+def _heed_writer(model: Model, draft: Draft) -> None:
     """PuLP states the sense in a comment above ROWS. GLPK's and MOSEK's comments there betray their own conventions."""
-    comments = "".join(part.text[part.start : part.stop] for part in sections if part.keyword in ("", "NAME"))
-    if model.sense is None and re.search(r"\n[ \t]*\*[ \t]*SENSE[ \t]*:[ \t]*Max", comments, re.IGNORECASE):
+    if model.sense is None and model.has_comment(r"\n[ \t]*\*[ \t]*SENSE[ \t]*:[ \t]*Max"):
         draft.sense = "max"
         model.document.warn("maximising, as PuLP's *SENSE:Maximize comment says; solvers ignore it and would minimise")
-    if draft.constant and re.search(r"\n\* Non-zeros: .*\n\* Format: ", comments):
+    if draft.constant and model.has_comment(r"\n\* Non-zeros: .*\n\* Format: "):
         model.document.warn(f"the objective's constant is read as {draft.constant:g}, but GLPK means the opposite sign")
-    if "\n* Written by MOSEK" in comments and any(part.keyword == "QCMATRIX" for part in sections):
+    if model.has_comment(r"\n\* Written by MOSEK") and any(part.keyword == "QCMATRIX" for part in model.sections):
         model.document.warn("QCMATRIX is read as x'Qx, but MOSEK may mean half of that; have it write its default MPS")
 
 
@@ -100,7 +87,7 @@ def _objname(model: Model, section: Section) -> None:
 def _rows(model: Model, section: Section) -> None:
     for lines in _lines(model, section, 2):
         kinds = list(map(str.upper, lines.field(0)))
-        if ((lines.counts == 6) & (np.array(kinds, object) == "N")).any():  # with Gurobi's priority and weight
+        if ((lines.counts == 6) & (np.array(kinds, object) == "N")).any():  # with a priority and a weight
             raise unsupported(model.document, lines.numbers[lines.counts.argmax()], "multiple objectives")
         lines.require_shape(lines.counts == 2, "a row's type and name")
         if not _ROW_KINDS.issuperset(kinds):
@@ -109,30 +96,37 @@ def _rows(model: Model, section: Section) -> None:
             )
         expected = np.arange(len(model.rows), len(model.rows) + len(kinds))
         lines.require(model.rows.add(lines.field(1)) == expected, "duplicate row '{}'", "Rename one of the two.", 1)
-        model.row_kinds += b"U" * len(kinds) if section.keyword == "USERCUTS" else "".join(kinds).encode()
+        model.row_kinds += b"U" * len(kinds) if section.keyword in layout.CUT_SECTIONS else "".join(kinds).encode()
 
 
 def _columns(model: Model, section: Section) -> None:
     marked = False
+    set_markers: list[tuple[int, list[str]]] = []
     for block in _lines(model, section, 3):
-        is_marker, inside = _markers(block, marked)
+        is_marker, inside = _markers(block, marked, set_markers)
         lines, marked = block[~is_marker], bool(inside[-1])
         lines.require_shape((lines.counts == 3) | (lines.counts == 5), "a column, then one or two rows with values")
         columns = _declare_columns(model, lines, inside[~is_marker])
         pairs = lines.pairs(1)
         rows, values = pairs.look_up(0, model.rows, "row"), pairs.values(1, finite=True)
         model.matrix.add(rows, np.repeat(columns, lines.counts >> 1), values, pairs.numbers)
+    logical.marked_sets(model, set_markers)
 
 
-def _markers(lines: Lines, marked: bool) -> tuple[Mask, Mask]:
-    """Which lines are markers, and which lie between INTORG and INTEND, given whether the block starts there."""
+def _markers(lines: Lines, marked: bool, set_markers: list[tuple[int, list[str]]]) -> tuple[Mask, Mask]:
+    """Which lines are markers, and which lie between INTORG and INTEND, given whether the block starts there.
+
+    The number and the words of each SOSORG or SOSEND line are added to `set_markers`.
+    """
     last_words = lines.field(lines.counts - 1)
     is_marker, states = np.zeros(len(last_words), bool), [marked]
     for index in [index for index, word in enumerate(last_words) if not word[-1].isdigit()]:
         words = [word.strip("'\"").upper() for word in lines.split(index)]
-        if words[-2:] == ["MARKER", "SOSORG"]:
-            raise unsupported(lines.document, lines.numbers[index], "SOS constraints")
-        if words[-2:] in (["MARKER", "INTORG"], ["MARKER", "INTEND"]) and len(words) <= 3:
+        if words[-2:] in (["MARKER", "SOSORG"], ["MARKER", "SOSEND"]) and len(words) <= 4:
+            is_marker[index] = True
+            states.append(states[-1])
+            set_markers.append((int(lines.numbers[index]), words))
+        elif words[-2:] in (["MARKER", "INTORG"], ["MARKER", "INTEND"]) and len(words) <= 3:
             is_marker[index] = True
             states.append(words[-1] == "INTORG")
     return is_marker, np.array(states)[np.cumsum(is_marker)]
@@ -158,56 +152,7 @@ def _rhs_or_ranges(model: Model, section: Section) -> None:
         pairs = lines.pairs(has_set)
         rows = pairs.look_up(0, model.rows, "row")
         entries.add(rows, np.zeros_like(rows), pairs.values(1, finite=False), pairs.numbers)
-        _require_one_set(model, section, lines[has_set == 1], 0)
-
-
-def _require_one_set(model: Model, section: Section, lines: Lines, place: int) -> None:
-    """Some solvers use only the first set, and others merge them all."""
-    if len(lines.first):
-        names = lines.words[lines.first + place]
-        first = model.set_names.setdefault(section.keyword, names[0])
-        remedy = f"Solvers disagree on which set counts. Keep only '{first}', or give all lines that name."
-        lines.require(names == first, f"a second {section.keyword} set, '{{}}'", remedy, place)
-
-
-def _bounds(model: Model, section: Section) -> None:
-    for lines in _lines(model, section, 3):
-        lines.require_shape((lines.counts >= 2) & (lines.counts <= 4), _BOUND_SHAPE)
-        effects = _BOUND_EFFECTS[_bound_kinds(lines)]
-        takes_value = (effects == _VALUE).any(axis=1)
-        place = _column_places(model, lines, takes_value)
-        columns = lines.look_up(place, model.columns, "column")
-        _require_one_set(model, section, lines[place == 2], 1)
-        has_value = lines.counts > place + 1
-        values = np.zeros(len(columns))
-        values[has_value] = lines[has_value].values(place[has_value] + 1, finite=False)
-        for side in (0, 1):
-            sets = ~np.isnan(effects[:, side])
-            bounds = np.where(effects[:, side] == _VALUE, values, effects[:, side])
-            model.bounds[side].add(columns[sets], effects[sets, 2].astype(np.int8), bounds[sets], lines.numbers[sets])
-
-
-def _bound_kinds(lines: Lines) -> Indices:
-    words = list(map(str.upper, lines.field(0)))
-    for word in ("SC", "SI"):
-        if word in words:
-            raise unsupported(lines.document, lines.numbers[words.index(word)], "semi-continuous variables")
-    kinds = _BOUND_KINDS.find(words)
-    lines.require(kinds >= 0, "unknown bound type '{}'", f"Use one of {', '.join(_BOUND_KINDS)}.")
-    return kinds
-
-
-def _column_places(model: Model, lines: Lines, takes_value: Mask) -> Indices:
-    """Where each line names its column: the set name may be missing, and a value may be there though none is needed."""
-    place: Indices = np.minimum(lines.counts - 1 - takes_value, 2)
-    lines.require_shape(place > 0, _BOUND_SHAPE)
-    doubtful = np.flatnonzero((lines.counts == 3) & ~takes_value)
-    short = lines[doubtful]
-    second, third = model.columns.find(short.field(1)), model.columns.find(short.field(2))
-    clear = (second < 0) | (second == third) | (third != model.columns.get("1", -2))
-    short.require(clear, "'{}' may be a set name or a column", "Write a set name that is not a column's.", 1)
-    place[doubtful[(second >= 0) & (third < 0)]] = 1
-    return place
+        model.require_one_set(section, lines[has_set == 1], 0)
 
 
 def _quadratic(model: Model, section: Section) -> None:
@@ -237,6 +182,10 @@ _SECTIONS: dict[str, Callable[[Model, Section], None]] = {
     "COLUMNS": _columns,
     "RHS": _rhs_or_ranges,
     "RANGES": _rhs_or_ranges,
-    "BOUNDS": _bounds,
-    **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"), _quadratic),
+    "BOUNDS": read_bounds,
+    **dict.fromkeys(layout.QUADRATIC_SECTIONS, _quadratic),
+    "SOS": logical.ordered_sets,
+    "SETS": logical.ordered_sets,
+    "INDICATORS": logical.indicators,
+    "GENCONS": logical.gates,
 }

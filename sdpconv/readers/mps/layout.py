@@ -16,20 +16,25 @@ BLANK = "\u2423"
 """Stands for a space inside a name while a file in fixed layout is parsed."""
 
 UNSUPPORTED = {
-    "SOS": "SOS constraints",
-    "SETS": "SOS constraints",
-    "INDICATORS": "indicator constraints",
-    "GENCONS": "general constraints",
+    "SCENARIOS": "scenarios",
+    "PWLNAM": "piecewise-linear constraints",
+    "PWLCON": "piecewise-linear constraints",
     "PWLOBJ": "piecewise-linear objectives",
     "CSECTION": "conic constraints",
 }
-ROW_SECTIONS = ("ROWS", "LAZYCONS", "USERCUTS")
-_ALONE = {"ROWS", "USERCUTS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "SOS", "SETS"}
+CUT_SECTIONS = ("USERCUTS", "MODELCUTS")
+ROW_SECTIONS = ("ROWS", "LAZYCONS", "DELAYEDROWS", *CUT_SECTIONS)
+QUADRATIC_SECTIONS = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX")
+GROUP_SECTIONS = ("SOS", "SETS", "GENCONS")
+"""Their lines open a constraint or name its members."""
+
+_ALONE = {"ROWS", "DELAYEDROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "INDICATORS"}
+_ALONE |= {*CUT_SECTIONS, *GROUP_SECTIONS}
 _WITH_ARGUMENT = {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "LAZYCONS", "QCMATRIX", "QSECTION", "ENDATA"}
 _KEYWORDS = _ALONE | _WITH_ARGUMENT | UNSUPPORTED.keys()
 
 _HEADING = re.compile(
-    rf"\n([ \t]*+)(?=[A-Za-z]{{3,10}}+\s)(?i:({'|'.join(sorted(_KEYWORDS))}))(?!\S)(.*)",
+    rf"\n([ \t]*+)(?=[A-Za-z]{{3,11}}+\s)(?i:({'|'.join(sorted(_KEYWORDS))}))(?!\S)(.*)",
     re.ASCII,
 )
 _COMMENT_LINE = re.compile(r"\n[ \t]*+(\*++|\$)(?!\S)[ \t]*+(\S*+).*")
@@ -70,6 +75,10 @@ class Lines:
 
     def split(self, index: int | np.integer) -> list[str]:
         return list(self.words[self.first[index] : self.first[index] + self.counts[index]])
+
+    def each(self) -> Iterator[tuple[int, list[str]]]:
+        """The number and the words of each line."""
+        return zip(self.numbers.tolist(), map(self.split, range(len(self.numbers))), strict=True)
 
     def fault(self, index: int | np.integer, cause: str, remedy: str) -> InputError:
         return self.document.fault(self.numbers[index], cause, remedy)
@@ -134,15 +143,17 @@ def sections(document: Document, text: str) -> list[Section]:
 
 
 def _headings(text: str) -> Iterator[re.Match[str]]:
-    """A name may equal a keyword, but no data line is a single word, and none stands to the left of the headings."""
-    margin, in_data = None, False
+    """A name may equal a keyword, but no data line stands left of the headings, and only a group's is a single word."""
+    margin, in_data, in_group = None, False, False
     for heading in _HEADING.finditer(text):
         indent, keyword, argument = len(heading[1]), heading[2].upper(), heading[3].strip()
         margin = indent if margin is None else margin
         takes_it = argument.isdigit() if keyword == "LAZYCONS" else keyword not in _ALONE and keyword != "NAME"
         if argument and in_data and (indent > margin or not takes_it):
             continue
-        in_data = in_data or keyword == "ROWS"
+        if in_group and indent > margin and keyword != "ENDATA":
+            continue
+        in_data, in_group = in_data or keyword == "ROWS", keyword in GROUP_SECTIONS
         yield heading
 
 
@@ -220,21 +231,23 @@ def _freed_lines(body: str, keyword: str) -> Iterator[str | None]:
     for line in body.split("\n"):
         if not line.strip() or line.startswith("*"):
             yield line
+        elif keyword == "GENCONS":
+            yield " " + _joined(line) if line.startswith("    ") else line
         elif keyword == "OBJNAME":
             yield " " + _joined(line)
         elif "'MARKER'" in line.upper():
-            yield " marker " + line[line.upper().index("'MARKER'") :]
+            yield f" {line[1:3]} marker " + line[line.upper().index("'MARKER'") :]
         elif keyword in ROW_SECTIONS and line[12:15] == "  $":
             yield from _freed_lines(line[:12], keyword)
         elif (line[0] + line[3:4] + line[12:14] + line[22:24]).strip(" ") or "\t" in line:
             yield None
         elif keyword in ROW_SECTIONS:
             yield f" {line[1:3]} {_joined(line[4:12])} {line[14:]}"
-        elif line[14:22].strip():
+        elif line[14:22].strip() and not (keyword in GROUP_SECTIONS and line[1:3].strip()):
             column = _joined(line[4:12]) or (column if keyword == "COLUMNS" else "")  # a blank repeats the column
             yield f" {line[1:3]} {column} {_joined(line[14:22])} {_freed_tail(line)}"
         else:
-            yield None
+            yield f" {line[1:3]} {_joined(line[4:12])} {line[14:]}" if keyword in GROUP_SECTIONS else None
 
 
 def _freed_tail(line: str) -> str:

@@ -1,6 +1,8 @@
 """What the sections of an MPS file say, and the problem that they add up to."""
 
+import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +14,10 @@ from sdpconv.numerics.arrays import Floats, Indices, Mask, Sparse, first_of_runs
 from sdpconv.numerics.tolerances import INFINITE_BOUND
 from sdpconv.readers.document import Document, Numbering
 from sdpconv.readers.draft import Draft, Products
-from sdpconv.readers.mps.layout import Section
+from sdpconv.readers.logic import Logic
+from sdpconv.readers.mps.layout import GROUP_SECTIONS, QUADRATIC_SECTIONS, Lines, Section
 
-UNCHANGED, INTEGER, BINARY = range(3)
+UNCHANGED, INTEGER, BINARY, SEMICONTINUOUS, SEMI_INTEGER = range(5)
 """What a bound line does to its column's type. In the Entries of bounds, i is the column and j is one of these."""
 
 
@@ -48,15 +51,21 @@ class Gathered:
         for buffer, part, dtype in zip(self._buffers, (i, j, values, lines), self._TYPES, strict=True):
             buffer += part.astype(dtype, copy=False).tobytes()
 
+    def view(self) -> Entries:
+        """The entries so far. No more can be added while the result lives."""
+        arrays: list[NDArray[Any]] = list(map(np.frombuffer, self._buffers, self._TYPES))
+        return Entries(*arrays)
+
     def take(self) -> Entries:
         """All the entries, which this object then no longer holds."""
-        arrays: list[NDArray[Any]] = [np.frombuffer(self._buffers.pop(0), dtype) for dtype in self._TYPES]
-        return Entries(*arrays)
+        entries, self._buffers = self.view(), []
+        return entries
 
 
 @dataclass
 class Model:
     document: Document
+    sections: list[Section]
     sense: Sense | None = None
     objective_name: tuple[str, int] | None = None
     rows: Numbering = field(default_factory=Numbering)
@@ -69,6 +78,26 @@ class Model:
     ranges: Gathered = field(default_factory=Gathered)
     bounds: tuple[Gathered, Gathered] = field(default_factory=lambda: (Gathered(), Gathered()))  # lower and upper
     quadratic: list[tuple[Section, Gathered]] = field(default_factory=list)
+    logic: Logic = field(default_factory=Logic)  # until `assemble`, an indicator's row counts the N rows too
+
+    @cached_property
+    def nonlinear_words(self) -> set[str]:
+        """The words of the sections of products and sets."""
+        parts = [part for part in self.sections if part.keyword in (*QUADRATIC_SECTIONS, *GROUP_SECTIONS)]
+        return {word for part in parts for word in part.words()}
+
+    def has_comment(self, pattern: str) -> bool:
+        """Whether the comments above ROWS match, where writers name themselves."""
+        opening = "".join(part.text[part.start : part.stop] for part in self.sections if part.keyword in ("", "NAME"))
+        return bool(re.search(pattern, opening, re.IGNORECASE))
+
+    def require_one_set(self, section: Section, lines: Lines, place: int) -> None:
+        """Some solvers use only the first set of RHS, RANGES or BOUNDS, and others merge them all."""
+        if len(lines.first):
+            names = lines.words[lines.first + place]
+            first = self.set_names.setdefault(section.keyword, names[0])
+            remedy = f"Solvers disagree on which set counts. Keep only '{first}', or give all lines that name."
+            lines.require(names == first, f"a second {section.keyword} set, '{{}}'", remedy, place)
 
     def quadratic_section(self, section: Section) -> Gathered:
         self.quadratic.append((section, Gathered()))
@@ -84,6 +113,11 @@ def assemble(model: Model) -> Draft:
     lower, upper, integer = _bounds(model)
     products = _products(model, objective)
     kept_number = np.cumsum(kept) - 1
+    model.logic.indicators = [
+        indicator._replace(row=int(kept_number[indicator.row]))
+        for indicator in model.logic.indicators
+        if kept[indicator.row]
+    ]
     return Draft(
         list(model.columns),
         matrix[objective : objective + 1].toarray()[0] if objective >= 0 else np.zeros(len(model.columns)),
@@ -169,6 +203,9 @@ def _bounds(model: Model) -> tuple[Floats, Floats, Mask]:
     integer = marked.copy()
     lower, upper = _side(model, 0, integer), _side(model, 1, integer)
     no_lower, no_upper = np.isnan(lower), np.isnan(upper)
+    if model.has_comment("FICO Xpress"):  # there a semi-continuous column starts at 1 unless a line says otherwise
+        implied = [column for column in model.logic.semicontinuous if no_lower[column]]
+        lower[implied], no_lower[implied] = 1.0, False
     upper[no_upper] = np.where(marked & no_lower, 1.0, np.inf)[no_upper]
     lower[no_lower] = np.where(upper < 0, -np.inf, 0.0)[no_lower]
     if len(freed := np.flatnonzero(no_lower & (upper < 0))):
@@ -181,15 +218,18 @@ def _side(model: Model, side: int, integer: Mask) -> Floats:
     """The lower (0) or upper (1) bounds that are given, NaN elsewhere. Marks the columns that they make integer."""
     entries = model.bounds[side].take()
     columns, effects, values, _ = entries
-    integer[columns[effects != UNCHANGED]] = True
+    integer[columns[np.isin(effects, (INTEGER, BINARY, SEMI_INTEGER))]] = True
+    semi = np.isin(effects, (SEMICONTINUOUS, SEMI_INTEGER))
+    model.logic.semicontinuous.update(columns[semi].tolist())
+    remedy = "Some solvers take that for no bound. Write 1e30 for none, or fix the column with FX."
+    _refuse_bounds(model, entries, semi & (values == 0), "a semi-continuous bound of 0", remedy)
     values = np.where(np.abs(values) >= INFINITE_BOUND, np.copysign(np.inf, values), values)
     bounds, first = np.full(len(integer), np.nan), np.unique(columns, return_index=True)[1]
     bounds[columns[first]] = values[first]
     earlier, name = bounds[columns], ("lower", "upper")[side]
-    # Gurobi writes a fixed binary as a marked column with FX and then BV.
-    restated = (effects == BINARY) & np.frombuffer(model.marked, bool)[columns] & np.isin(earlier, (0, 1))
+    restated = (effects == BINARY) & np.isin(earlier, (0, 1))
     if (restated & (earlier != values)).any():
-        model.document.warn("BV after a bound that fixes an integer column, as Gurobi writes it, leaves it fixed")
+        model.document.warn("BV after a bound that fixes a column, as Gurobi and Xpress write it, leaves it fixed")
     wrong_sign, contradictory = values == (np.inf, -np.inf)[side], (earlier != values) & ~restated
     _refuse_bounds(model, entries, wrong_sign, f"an infinite {name} bound of the wrong sign", "Correct the sign.")
     _refuse_bounds(model, entries, contradictory, f"contradictory {name} bounds", "Solvers disagree on them. Keep one.")

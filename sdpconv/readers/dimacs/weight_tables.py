@@ -1,0 +1,82 @@
+"""Weights as a spreadsheet or a script saves them: under a title or a header row, or beside the variables' names."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from sdpconv.numerics.arrays import Floats
+from sdpconv.readers.document import NUMBER_REMEDY, Document, to_floats
+
+_NUMBER = re.compile(r"[-+]?[0-9.][0-9.,]*(?:[eEdD][-+]?[0-9]+)?")
+"""What is meant as a number, even with a decimal comma, which is refused later."""
+
+
+class Row(NamedTuple):
+    line: int
+    text: str
+
+    def cells(self, *, commas: bool = False) -> list[str]:
+        """A comma between two digits may be a decimal comma. It separates only after a name, or if `commas`."""
+        commas = commas or not _NUMBER.fullmatch(self.text.partition(",")[0].strip())
+        for separator in (";", "\t", "[=:]", "," if commas else r",(?!\d)"):
+            if len(cells := [cell.strip() for cell in re.split(separator, self.text) if cell.strip()]) > 1:
+                return cells
+        return self.text.strip(";,").split()
+
+    def shape(self) -> list[bool]:
+        """Which cells are numbers."""
+        return [bool(_NUMBER.fullmatch(cell)) for cell in self.cells()]
+
+
+def split_heading(text: str) -> tuple[list[Row], list[Row]]:
+    """The lines at the top that hold words and do not look like the last line, and the others."""
+    lines = re.sub(r'#.*|"', "", text).split("\n")
+    rows = [Row(number, line.strip()) for number, line in enumerate(lines) if line.strip(" \t,;")]
+    count = 0
+    for row in rows[:-1]:
+        shape = row.shape()
+        has_words = not all(shape) and re.search(r"[^\W\d]|[-=_*]{3}", row.text) and not row.text.startswith("[")
+        if not has_words or shape == rows[-1].shape():
+            break
+        count += 1
+    return rows[:count], rows[count:]
+
+
+def pairs(heading: list[Row], rows: list[Row]) -> list[tuple[int, str, str]]:
+    """Each row's line, name and weight, or none if the rows are not of that kind. A name may be a running number."""
+    commas = bool(heading) and "," in heading[-1].text
+    table = [(row.line, row.cells(commas=commas)) for row in rows]
+    if not table or any(len(cells) != 2 for _, cells in table):
+        return []
+    firsts, seconds = ([cells[place] for _, cells in table] for place in (0, 1))
+    if all(map(_NUMBER.fullmatch, firsts)):
+        if not any(map(_NUMBER.fullmatch, seconds)):
+            firsts, seconds = seconds, firsts
+        elif not ((len(rows) > 1 and _places(firsts)) or (heading and len(heading[-1].cells(commas=True)) == 2)):
+            return []
+    return [(line, name, weight) for (line, _), name, weight in zip(table, firsts, seconds, strict=True)]
+
+
+def in_order(document: Document, named: list[tuple[int, str, str]]) -> Floats:
+    """Names such as x1 or 7 say whose weight it is. Names with no digits leave the weights in the file's order."""
+    lines, names, words = map(list, zip(*named, strict=True))
+    values = to_floats(words)
+    if len(bad := np.flatnonzero(~np.isfinite(values))):
+        raise document.fault(lines[bad[0]], f"the weight '{words[bad[0]]}' is not a number", NUMBER_REMEDY)
+    if places := _places(names):
+        return values[np.argsort(places)]
+    if len({re.sub(r"[0-9]+", "0", name) for name in names}) == 1 and len(re.findall(r"[0-9]+", names[0])) == 1:
+        cause = f"the names are not numbered from 1 to {len(names):,}, each once"
+        raise document.fault(lines[0], cause, "Give one line for each variable, or leave the names out.")
+    return values
+
+
+def _places(names: list[str]) -> list[int]:
+    """The number in each name, if the names differ only in that and count from 0 or 1 with none left out."""
+    parts = [re.fullmatch(r"([^0-9.-]*)([0-9]{1,9})([^0-9]*)", name) for name in names]
+    numbers = [int(part[2]) for part in parts if part]
+    if len(numbers) < len(names) or len({(part[1], part[3]) for part in parts if part}) > 1:
+        return []
+    first = min(min(numbers), 1)
+    return numbers if sorted(numbers) == list(range(first, first + len(numbers))) else []
