@@ -7,14 +7,12 @@ from sdpconv.errors import InputError, check_choice, check_limit, check_type
 from sdpconv.model.face import Face, whole_space
 from sdpconv.model.problem import Problem, same_feasible_set
 from sdpconv.model.sdp import Sdp
-from sdpconv.numerics.affine import homogenised, largest_coefficients, unit_scales
+from sdpconv.numerics.affine import largest_coefficients, unit_scales
 from sdpconv.numerics.arrays import Sparse, row_lengths, stack, triangle_size
-from sdpconv.numerics.rounding import Tracked
 from sdpconv.relaxation import presolve as presolving
-from sdpconv.relaxation.constraints import RELAXATIONS, Block, Factors
-from sdpconv.relaxation.groups import within_groups
-from sdpconv.relaxation.quadratics import Quadratics
-from sdpconv.relaxation.size import MAX_NONZEROS, check_size
+from sdpconv.relaxation.constraints import RELAXATIONS, Block
+from sdpconv.relaxation.plan import Plan
+from sdpconv.relaxation.size import MAX_NONZEROS
 from sdpconv.runtime import progress
 
 __all__ = ["MAX_NONZEROS", "RELAXATIONS", "relax"]
@@ -34,7 +32,7 @@ def relax(
     `split` leaves out the products that cannot change the bound, so that R may fall apart into blocks.
 
     Raises InfeasibleError when that proves the problem infeasible, and LimitError, before building anything large,
-    when there could be more than `max_nonzeros` entries.
+    when there could be more than `max_nonzeros` entries, or more than the memory holds.
     """
     check_choice("relaxation", relaxation, RELAXATIONS)
     check_type("problem", problem, Problem, "read or Problem")
@@ -44,13 +42,9 @@ def relax(
     if not same_feasible_set(problem, face.problem):
         raise InputError("the face was found for a problem with other constraints; call find_face on this one")
     progress.report("mapping the constraints")
-    V = Tracked(face.V, face.terms)
-    blocks = RELAXATIONS[relaxation](Factors(problem, V))
-    objective = Quadratics.of([homogenised(problem.Q, sp.coo_array(problem.c[None, :]), problem.constant)], V)
-    if split:
-        blocks = within_groups(blocks, objective)
-    size = sum(block.size() for block in (objective, *blocks.equalities, *blocks.inequalities))
-    check_size(size, max_nonzeros, _remedies(face, relaxation))
+    plan = Plan.checked(problem, face, relaxation, split, max_nonzeros)
+    blocks, objective = plan.constraints, plan.objective
+    del plan
 
     equalities = stack(_expanded(blocks.equalities, face.order))
     parts = _expanded(blocks.implied, face.order)
@@ -85,9 +79,3 @@ def _expanded(blocks: list[Block], order: int) -> list[Sparse]:
             done += part.nnz + part.shape[0]
             progress.report("multiplying", done, total)
     return parts
-
-
-def _remedies(face: Face, relaxation: str) -> list[str]:
-    longest = int(row_lengths(face.V).max()) - 1
-    fill = [f"use --max-fill K with K well below {longest:,}, the longest expression in V"] if longest > 2 else []
-    return fill + ([] if relaxation == "shor" else ["use a smaller relaxation, such as --relax shor"])

@@ -97,6 +97,10 @@ class AllPairs:
     groups: Indices | None = None
     """A label for each variable. Only factors with the same label are multiplied, and they come sorted by it."""
 
+    def rows(self) -> int:
+        first, stop = self._partners()
+        return int((stop - first).sum())
+
     def size(self) -> int:
         first, stop = self._partners()
         partner_entries = (self.right.indptr[stop] - self.right.indptr[first]).astype(np.float64)

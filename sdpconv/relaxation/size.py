@@ -1,14 +1,53 @@
-"""The limit on a file's size, checked before its entries are built."""
+"""The limits on a file's size and on memory, checked before its entries are built."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 from sdpconv.errors import LimitError
+from sdpconv.runtime.memory import available_bytes
 
 MAX_NONZEROS = 100_000_000
 
+# Peak memory, fitted to conversions of MIPLIB instances. It is right to within a factor of about two.
+NONZERO_BYTES = 40
+PRODUCT_BYTES = 100
+"""For each row that is a product of two factors."""
+ELIMINATION_BYTES = 250
+"""For each nonzero of the equalities' products, which fill in as the dependent ones are found."""
 
-def check_size(nonzeros: int, limit: int, remedies: list[str]) -> None:
-    if nonzeros > limit:
-        choices = ", or ".join([*remedies, "raise --max-nonzeros"])
-        raise LimitError(
-            f"the file would have up to {nonzeros:,} nonzeros, past the limit of {limit:,}.\n"
-            f"  {choices[0].upper()}{choices[1:]}."
-        )
+_SURELY_AVAILABLE = 50_000_000
+
+
+@dataclass(frozen=True)
+class Size:
+    nonzeros: int
+    memory: int
+    is_floor: bool = False
+    """Whether the count is the least possible, and not the most."""
+
+    def fits_memory(self) -> bool:
+        return self.memory <= _SURELY_AVAILABLE or self.memory <= available_bytes()
+
+    def fits(self, limit: int) -> bool:
+        return self.nonzeros <= limit and self.fits_memory()
+
+    def check(self, limit: int, remedies: Iterable[str]) -> None:
+        """`remedies` is read only for a refusal, so it may be a generator that takes time."""
+        if self.fits(limit):
+            return
+        cause = f"the file would have {'at least' if self.is_floor else 'up to'} {self.nonzeros:,} nonzeros"
+        if self.nonzeros > limit:
+            cause += f", past the limit of {limit:,}"
+        if self.fits_memory():
+            last = [f"raise --max-nonzeros to {self.nonzeros}"]
+        else:
+            cause += (
+                f"; that takes about {self.memory / 1e9:,.1f} GB, and {available_bytes() / 1e9:,.1f} GB is available"
+            )
+            last = []
+        choices = ", or ".join([*remedies, *last]) or "convert it where there is more memory"
+        raise LimitError(f"{cause}.\n  {choices[0].upper()}{choices[1:]}.")
+
+
+def check_size(nonzeros: int, limit: int, remedies: Iterable[str]) -> None:
+    Size(nonzeros, NONZERO_BYTES * nonzeros).check(limit, remedies)
