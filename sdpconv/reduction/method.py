@@ -38,6 +38,8 @@ class Task:
         return self.deadline.share(0.7)
 
     def solve(self, equations: Sparse) -> Solved:
+        if not equations.shape[0]:
+            return solve_equations(equations)
         problem = self.problem
         inequalities = problem.A[problem.row_lower != problem.row_upper]
         uses = np.bincount(np.concatenate([inequalities.indices, problem.Q.row]) + 1, minlength=problem.variables + 1)

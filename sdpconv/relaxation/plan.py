@@ -42,9 +42,8 @@ class Plan:
     @cached_property
     def objective(self) -> Quadratics:
         problem = self.factors.problem
-        return Quadratics.of(
-            [homogenised(problem.Q, sp.coo_array(problem.c[None, :]), problem.constant)], self.factors.V
-        )
+        matrix = homogenised(problem.Q, sp.coo_array(problem.c[None, :]), problem.constant)
+        return Quadratics.of([matrix], self.factors.V)
 
     @cached_property
     def constraints(self) -> Constraints:

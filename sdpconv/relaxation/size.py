@@ -36,17 +36,17 @@ class Size:
         if self.fits(limit):
             return
         cause = f"the file would have {'at least' if self.is_floor else 'up to'} {self.nonzeros:,} nonzeros"
+        choices, futile = list(remedies), ""
         if self.nonzeros > limit:
             cause += f", past the limit of {limit:,}"
         if self.fits_memory():
-            last = [f"raise --max-nonzeros to {self.nonzeros}"]
+            choices.append(f"raise --max-nonzeros to {self.nonzeros}")
         else:
-            cause += (
-                f"; that takes about {self.memory / 1e9:,.1f} GB, and {available_bytes() / 1e9:,.1f} GB is available"
-            )
-            last = []
-        choices = ", or ".join([*remedies, *last]) or "convert it where there is more memory"
-        raise LimitError(f"{cause}.\n  {choices[0].upper()}{choices[1:]}.")
+            needed, available = self.memory / 1e9, available_bytes() / 1e9
+            cause += f"; that takes about {needed:,.1f} GB of memory, and {available:,.1f} GB is available"
+            futile = " A higher --max-nonzeros would not be enough." if self.nonzeros > limit else ""
+        advice = ", or ".join(choices) or "convert it where there is more memory"
+        raise LimitError(f"{cause}.\n  {advice[0].upper()}{advice[1:]}.{futile}")
 
 
 def check_size(nonzeros: int, limit: int, remedies: Iterable[str]) -> None:

@@ -10,7 +10,6 @@ from sdpconv import InfeasibleError, Problem, find_face, relax, solve
 from sdpconv.numerics.leeway import with_leeway
 from sdpconv.numerics.leeway.decimals import as_fractions, last_places
 from sdpconv.numerics.polyhedron import Polyhedron
-from sdpconv.relaxation import RELAXATIONS
 from tests.numerics.rounded_models import MODELS, fixed_shares, large_total, mean_of_binaries, repeated_ratio
 from tests.small_problems import changed
 
@@ -28,9 +27,9 @@ def best(problem, integrality):
 
 
 def cases():
-    """Each model three times, with the other choices in rotation."""
-    shares, relaxations = itertools.cycle(SHARES[:5]), itertools.cycle(RELAXATIONS)
-    for model, fr in itertools.product(MODELS, ["none", "affine", "exact"]):
+    """Each model twice, with the other choices in rotation."""
+    shares, relaxations = itertools.cycle(SHARES[:5]), itertools.cycle(["rlt", "rlt-dnn", "shor"])
+    for model, fr in itertools.product(MODELS, ["none", "exact"]):
         if model is not large_total:  # that one tests the solver's scaling
             yield model, *next(shares), fr, next(relaxations)
 

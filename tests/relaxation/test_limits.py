@@ -50,5 +50,5 @@ def test_what_the_memory_cannot_hold_is_refused_and_a_higher_limit_is_not_advise
 
 def test_a_huge_problem_is_refused_before_its_factors_are_mapped(monkeypatch):
     monkeypatch.delattr(constraints, "restrict")
-    with pytest.raises(LimitError, match=r"at least 62,499,750,000 nonzeros(.|\n)*--split, or use --relax shor\.$"):
+    with pytest.raises(LimitError, match=r"at least 62,499,750,000 nonzeros(.|\n)*--split, or use --relax shor\."):
         relax(Problem(np.ones(250_000), binary=True), None, "dnn")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdpconv.numerics.affine import largest_coefficients, unit_scales, used_columns
+from sdpconv.numerics.affine import largest_coefficients, unit_rows, unit_scales, used_columns
 from sdpconv.numerics.arrays import Floats, Indices, Mask, Sparse, scale_rows
 from sdpconv.numerics.elimination.back_substitution import back_substitute
 from sdpconv.numerics.elimination.dense_pivoting import eliminate_core
@@ -49,6 +49,9 @@ def solve_equations(
     `max_fill` terms, or when the deadline passes.
     """
     tracked = equations if isinstance(equations, Tracked) else Tracked.exact(equations)
+    if not tracked.forms.shape[0]:
+        kept = np.arange(tracked.forms.shape[1])
+        return Solved(Tracked.exact(unit_rows(kept, len(kept))), kept, None, kept[:0])
     row_scales = unit_scales(largest_coefficients(tracked.forms))
     equations, size = scale_rows(tracked.forms, row_scales), tracked.forms.shape[1]
     scales, tier = np.ones(size), np.zeros(size)
