@@ -63,7 +63,7 @@ def test_each_kind_alone_and_with_others_against_its_definition(load, feature):
         problem = load(as_lp(spec), "lp")
         assert_states(problem, spec)
         assert_states(load(as_mps(spec), "mps"), spec)
-        assert any(warning.startswith("restated exactly") for warning in problem.warnings)
+        assert [text[:16] for text in problem.warnings if "relaxed" not in text] == ["restated exactly"]
 
 
 @pytest.mark.usefixtures("any_block_size")
@@ -187,6 +187,11 @@ def test_members_called_like_sections(load):
     assert load(text, "mps").rows == 4
 
 
+def test_only_a_member_that_appears_nowhere_else_may_be_misspelt(load):
+    text = changed(LP, "Binary", " u <= 1\nBinary", "End", "SOS\n S1:: u:1 v:2\nEnd")
+    assert load(text, "lp").warnings[0].endswith("misspelt: v")
+
+
 def test_a_variable_called_s1_is_no_set(load):
     problem = load("min\n S1\nst\n c: x + 2 y = S1\nend", "lp")
     assert (problem.A.toarray().tolist(), problem.warnings) == ([[-1, 1, 2]], ())
@@ -201,6 +206,7 @@ def test_a_variable_called_s1_is_no_set(load):
         (ROW, "c: x = 1 <-> w <= 1", 4, "'<->' on continuous variables has no exact form"),
         (ROW, "c: x = 1 -> [ w^2 ] <= 1", 4, "indicator constraints must be linear"),
         (ROW, "c: x + 2 y = S1", 4, "may be a variable, or mark an SOS"),
+        (ROW, "\\Special Ordered Sets\n x + 2 y = S1", 5, "SOS has no name"),
         ("- 7 x", "x = 1 -> y", 2, "cannot stand in the objective"),
         ("End", "SOS\n s: S2:: x:1 y:1 z:2\nEnd", 10, "same weight"),
         ("End", "SOS\n s: S1:: x:1 x:2\nEnd", 10, "twice"),

@@ -1,6 +1,7 @@
 """Weights as a spreadsheet or a script saves them: under a title or a header row, or beside the variables' names."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ class Row(NamedTuple):
         return [bool(_NUMBER.fullmatch(cell)) for cell in self.cells()]
 
 
-def split_heading(text: str) -> tuple[list[Row], list[Row]]:
+def split_heading(text: str, size: int) -> tuple[list[Row], list[Row]]:
     """The lines at the top that hold words and do not look like the last line, and the others."""
     lines = re.sub(r'#.*|"', "", text).split("\n")
     rows = [Row(number, line.strip()) for number, line in enumerate(lines) if line.strip(" \t,;")]
@@ -40,6 +41,8 @@ def split_heading(text: str) -> tuple[list[Row], list[Row]]:
         if not has_words or shape == rows[-1].shape():
             break
         count += 1
+    if rows and sum(rows[-1].shape()) == 1 and 0 < len(rows) - size < count:
+        count = len(rows) - size  # the first weights are faulty, and must not pass for more of the heading
     return rows[:count], rows[count:]
 
 
@@ -47,15 +50,18 @@ def pairs(heading: list[Row], rows: list[Row]) -> list[tuple[int, str, str]]:
     """Each row's line, name and weight, or none if the rows are not of that kind. A name may be a running number."""
     commas = bool(heading) and "," in heading[-1].text
     table = [(row.line, row.cells(commas=commas)) for row in rows]
-    if not table or any(len(cells) != 2 for _, cells in table):
+    if len({len(cells) for _, cells in table}) != 1 or len(table[0][1]) < 2:
         return []
-    firsts, seconds = ([cells[place] for _, cells in table] for place in (0, 1))
-    if all(map(_NUMBER.fullmatch, firsts)):
-        if not any(map(_NUMBER.fullmatch, seconds)):
-            firsts, seconds = seconds, firsts
-        elif not ((len(rows) > 1 and _places(firsts)) or (heading and len(heading[-1].cells(commas=True)) == 2)):
-            return []
-    return [(line, name, weight) for (line, _), name, weight in zip(table, firsts, seconds, strict=True)]
+    columns = list(zip(*(cells for _, cells in table), strict=True))
+    numeric = [column for column in columns if any(map(_NUMBER.fullmatch, column))]
+    is_headed = bool(heading) and len(heading[-1].cells(commas=True)) == len(columns)
+    if len(numeric) == 1:
+        names = next(column for column in columns if column is not numeric[0])
+    elif len(numeric) == 2 and (is_headed or (len(rows) > 1 and _places(numeric[0]))):
+        names = numeric[0]
+    else:
+        return []
+    return list(zip((row.line for row in rows), names, numeric[-1], strict=True))
 
 
 def in_order(document: Document, named: list[tuple[int, str, str]]) -> Floats:
@@ -66,13 +72,14 @@ def in_order(document: Document, named: list[tuple[int, str, str]]) -> Floats:
         raise document.fault(lines[bad[0]], f"the weight '{words[bad[0]]}' is not a number", NUMBER_REMEDY)
     if places := _places(names):
         return values[np.argsort(places)]
-    if len({re.sub(r"[0-9]+", "0", name) for name in names}) == 1 and len(re.findall(r"[0-9]+", names[0])) == 1:
+    is_series = len({re.sub(r"[0-9]+", "0", name) for name in names}) == 1 and len(re.findall(r"[0-9]+", names[0])) == 1
+    if is_series or any(map(_NUMBER.fullmatch, names)):
         cause = f"the names are not numbered from 1 to {len(names):,}, each once"
         raise document.fault(lines[0], cause, "Give one line for each variable, or leave the names out.")
     return values
 
 
-def _places(names: list[str]) -> list[int]:
+def _places(names: Sequence[str]) -> list[int]:
     """The number in each name, if the names differ only in that and count from 0 or 1 with none left out."""
     parts = [re.fullmatch(r"([^0-9.-]*)([0-9]{1,9})([^0-9]*)", name) for name in names]
     numbers = [int(part[2]) for part in parts if part]

@@ -53,7 +53,7 @@ def _from_file(document: Document, size: int) -> Floats:
     values = _numbers(text)
     if len(values) == size and np.isfinite(values).all():
         return values
-    heading, rows = weight_tables.split_heading(document.text)
+    heading, rows = weight_tables.split_heading(document.text, size)
     if pairs := weight_tables.pairs(heading, rows):
         values = weight_tables.in_order(document, pairs)
     elif heading:

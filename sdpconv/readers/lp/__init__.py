@@ -145,12 +145,14 @@ def _check_new_names(model: Model, section: Section, new: list[str]) -> None:
         names.warn_of_numbers_as_names(section)
     names.check_new_names(section, new, typed=model.writer is None)
     if section.kind in ("bounds", "sos", *LISTS):
-        model.unused += new
+        model.unused |= dict.fromkeys(new, section.kind)
 
 
 def _warn_of_omissions(model: Model) -> None:
-    if model.unused:
-        model.document.warn(f"variables in no row and not in the objective, perhaps misspelt: {some(model.unused)}")
+    members = {column for group in model.logic.sets for column in group.columns}
+    members |= {column for gate in model.logic.gates for column in gate.columns}
+    if unused := [name for name, kind in model.unused.items() if kind == "sos" or model.columns[name] not in members]:
+        model.document.warn(f"variables in no row and not in the objective, perhaps misspelt: {some(unused)}")
     if comment := re.search(r"\\\* constant term = (\S{1,40}) \*\\", model.document.text):
         model.document.warn(f"the objective's constant {comment[1]}, which GLPK writes only as a comment, is left out")
     if model.writer == "SCIP" and (kinds := re.findall(r"\n\\ *\[(\w+)\] <", model.document.text)):

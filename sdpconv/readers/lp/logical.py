@@ -83,14 +83,17 @@ def take_sets_from_rows(model: Model, section: Section) -> Section:
             return section  # it is a variable
         remedy = "Write a set in an SOS section, as 'name: S1:: x:1 y:2'. Give a variable a line in Bounds."
         raise section.fault(first.end(), f"'S{first[1]}' may be a variable, or mark an SOS as Xpress does", remedy)
-    taken = list(section.matches(rf"\n [ \t]*+ (?: {section.dialect.label} | ) ([^:<>=]*+) {ending}"))
+    taken = list(section.matches(rf"\n [ \t]*+ {section.dialect.label} ([^:<>=]*+) {ending}"))
     for row, line in zip(taken, section.lines(row.start(1) for row in taken), strict=True):
         members = scan(replace(section, start=row.start(1), stop=row.end(1)), model.columns)
         columns, weights, products, constant = read_objective(members)
         if products or constant or not np.isfinite(weights).all():
             raise section.document.fault(line, "an SOS can hold only variables and weights", "Write x + 2 y = S1.")
         model.logic.sets.append(OrderedSet(int(row[2]), columns.tolist(), weights.tolist(), line))
-    return section.without(taken)
+    rest = section.without(taken)
+    if unnamed := next(rest.matches(ending), None):
+        raise rest.fault(unnamed.end(), "this SOS has no name", "Begin its line with 'name:'.")
+    return rest
 
 
 def take_gates(model: Model, section: Section) -> Section:

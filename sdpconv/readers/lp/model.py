@@ -28,7 +28,7 @@ class Model:
     rows: list[Rows] = field(default_factory=list)
     lower: dict[int, float] = field(default_factory=dict)
     upper: dict[int, float] = field(default_factory=dict)
-    unused: list[str] = field(default_factory=list)
+    unused: dict[str, str] = field(default_factory=dict)  # variables in no row, and the section that first has each
     free: set[int] = field(default_factory=set)
     listed: dict[str, list[Indices]] = field(default_factory=lambda: {"binary": [], "general": []})
     logic: Logic = field(default_factory=Logic)

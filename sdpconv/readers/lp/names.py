@@ -74,7 +74,7 @@ def _words_with_inner_signs(text: str) -> Iterator[str]:
 
 
 def _may_be_signed_name(word: str) -> bool:
-    is_formula = re.search(rf"^[-+\[\]]|^{NUMBER}(?:$|[A-Za-z*])|[<>=:]", word)
+    is_formula = re.search(rf"^[-+\[\]]|^{NUMBER}(?:$|[A-Za-z*])|[<>=:]|^(?i:semi-(?:continuous|integers?))$", word)
     return not is_formula and not re.search(rf"^{STANDARD.name}(?:$|[*^\]])", word)
 
 
