@@ -108,7 +108,7 @@ def _integers(document: Document, text: str, start: int, stop: int, kind: str) -
 
 
 def _only_integers(block: str) -> bool:
-    """NumPy's parser would take 1-2 or a lone sign. With one pattern for this, benchmarks.reading's CNF is 1.8 times
+    """NumPy's parser would take 1-2 or a lone sign. With one pattern for this, benchmarks.reading's CNF is 1.6 times
     slower."""
     return not (
         block.encode().translate(None, b"0123456789+- \t\n")

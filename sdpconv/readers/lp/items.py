@@ -104,14 +104,15 @@ def _scan_block(section: Section, start: int, stop: int, columns: Numbering) -> 
         raise _stray(section, start + last.start(pattern.groups), strays[-1])
 
     kind = np.where(_present(brackets), OPEN, TERM).astype(np.int8)
-    kind[_present(symbols)] = [_SYMBOLS.get(text) or _long_symbol(text) for text in symbols if text]
+    kind[_present(symbols)] = [LABEL if text[-1] == ":" else _symbol(text) for text in filter(None, symbols)]
 
     sign_of = {text: (-1) ** text.count("-") if text else 0 for text in set(signs)}
     sign = np.fromiter(map(sign_of.__getitem__, signs), np.int8, len(kind))
     value = np.where(sign < 0, -1.0, 1.0)
     for numbers in (coefficients, constants):
         value[_present(numbers)] *= np.fromiter(map(float, filter(None, numbers)), np.float64)
-    if re.search("inf|nan", " ".join(filter(None, names)).lower()):  # saves a twentieth of benchmarks.reading's time
+    joined = " ".join(filter(None, names)).lower()
+    if "inf" in joined or "nan" in joined:  # without this test, benchmarks.reading takes a tenth longer
         _read_number_words(names, factors, value)
     return kind, value, *_variables(names, factors, columns), sign != 0, _present(newlines)
 
@@ -124,12 +125,12 @@ def _read_number_words(names: list[Any], factors: list[Any], value: Floats) -> N
             names[index] = factors[index] = None
 
 
-def _long_symbol(text: str) -> int:
-    return HALVE if text.startswith("]") and not text.endswith(":") else LABEL
+def _symbol(text: str) -> int:
+    return _SYMBOLS.get(text) or (HALVE if text.startswith("]") else LABEL)
 
 
 def _present(texts: list[Any]) -> Mask:
-    """Which items have this part. With np.array(texts, bool) instead, benchmarks.reading takes a tenth longer on LP."""
+    """Which items have this part. With np.array(texts, bool) instead, benchmarks.reading takes a sixth longer on LP."""
     return np.frombuffer(bytearray(map(truth, texts)), bool) if any(texts) else np.zeros(len(texts), bool)
 
 

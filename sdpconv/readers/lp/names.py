@@ -2,9 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Container, Iterator
+from collections.abc import Container
 
-from sdpconv.readers.document import Document, Numbering, some
+import numpy as np
+
+from sdpconv.readers.document import Document, Numbering, blocks, some
 from sdpconv.readers.lp.dialect import NUMBER, SPACED, STANDARD
 from sdpconv.readers.lp.layout import Section
 
@@ -55,22 +57,34 @@ def check_between_rows(section: Section, names: list[str]) -> None:
 
 def words_that_may_be_names(text: str) -> list[str]:
     """Words that CPLEX's rules split, though a writer that spaces its operators would mean each as one name."""
-    signed = [word for word in dict.fromkeys(_words_with_inner_signs(text)) if _may_be_signed_name(word)]
-    glued = Counter(re.findall(rf"\s({NUMBER})([^\W\d][^\s:<>=]*+)(?!\S)", text))
-    if not glued:
+    words = Counter(word for start, stop in blocks(text, cut=r"\s") for word in _glued_words(text[start:stop]))
+    signed = [word for word in words if re.search(r"\S[-+]", word) and _may_be_signed_name(word)]
+    term = re.compile(rf"{NUMBER}({STANDARD.name})")
+    name_in = {word: found[1] for word in words if (found := term.fullmatch(word))}
+    if not name_in:
         return signed
     # 3x is a term if x is also met in another way. 1_flow never looks like one.
-    uses = Counter(name for _, name in glued) + Counter({word.lstrip("+-") for word in text.split()})
-    return signed + [
-        number + name
-        for (number, name), count in glued.items()
-        if name.startswith("_") or (count > 1 and uses[name] == 1 and re.fullmatch(STANDARD.name, name))
-    ]
+    uses = Counter(name_in.values()) + Counter({word.lstrip("+-") for word in text.split()})
+    return signed + [word for word, name in name_in.items() if name[0] == "_" or (words[word] > 1 and uses[name] == 1)]
 
 
-def _words_with_inner_signs(text: str) -> Iterator[str]:
-    for sign in re.finditer(r"[-+](?<=\S[-+])\S*+", text):
-        yield text[max(sign.start() - 255, 0) : sign.start()].rsplit(maxsplit=1)[-1] + sign[0]
+def _glued_words(block: str) -> list[str]:
+    """The words with a sign after their first character, or a letter after an opening number, exponents aside.
+
+    With patterns for this, benchmarks.reading takes a tenth longer on LP.
+    """
+    data = f" {block}".encode()
+    codes = np.frombuffer(data, np.uint8)
+    before, here = codes[:-1], codes[1:]
+    starts = np.flatnonzero((before <= ord(" ")) & (here > ord(" ")))
+    is_sign = (before > ord(" ")) & ((here == ord("+")) | (here == ord("-")))
+    places = np.flatnonzero(is_sign | ((before >= ord(".")) & (before <= ord("9")) & (here >= ord("A"))))
+    word = np.searchsorted(starts, places, "right") - 1
+    opens_as_number = np.isin(here[starts[word]], list(b"0123456789.+-"))
+    in_exponent = opens_as_number & np.isin(np.where(is_sign[places], before[places], here[places]), list(b"eE"))
+    found = np.unique(word[(is_sign[places] | opens_as_number) & ~in_exponent])
+    words = re.findall(rb"[^\x00- ]++", data) if len(found) else []
+    return [words[index].decode() for index in found.tolist()]
 
 
 def _may_be_signed_name(word: str) -> bool:
