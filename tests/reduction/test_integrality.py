@@ -115,6 +115,23 @@ def test_probing_expresses_a_variable_by_the_cases_of_an_exactly_one_row():
     assert (order(problem, "affine"), order(problem, "probe")) == (4, 3)
 
 
+def test_a_relation_that_probing_finds_again_does_not_turn_its_rounding_error_into_an_equation():
+    A = np.array(
+        [
+            [0, 0.25, -4.74, 9.09, 0.54],
+            [0.87, 0.88, 0, 0, 0.52],
+            [-9.93, -8.83, -5.59, -703.94, 0],
+            [0, -0.1, 1.896, -3.636, -0.216],
+            [7.944, 7.114, 3.524, 564.97, 0.108],
+            [-1e5, 0, 0, 1, 0],
+        ]
+    )
+    sides = [-15248.216, 1.854, -75317.52, 6099.2864, 57204.3728]
+    limits = {"row_lower": [*sides, -np.inf], "row_upper": [*sides, 0], "upper": [1, 1, 1e4, np.inf, np.inf]}
+    problem = Problem(np.zeros(5), A, **limits, binary=[1, 1, 0, 0, 0])
+    assert_in_face(find_face(problem, "probe"), [(1, 1, 3370.8, 80.2, 0.2)])
+
+
 def test_a_leak_through_a_big_m_row_is_not_taken_for_a_point():
     # Parity keeps the switch off, which probing cannot see, and at 1e-7 it would let the flow through.
     A = [[2, 4, 6, 8, 1, 0], [0, 0, 0, 0, -1e7, 1]]

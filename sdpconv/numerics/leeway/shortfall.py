@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpconv.numerics.affine import unit_rows
-from sdpconv.numerics.arrays import Mask, reduce_rows, row_maxima
-from sdpconv.numerics.highs import minimise
+from sdpconv.numerics.arrays import Floats, Mask, reduce_rows, row_maxima
+from sdpconv.numerics.highs import Outcome, minimise
 from sdpconv.numerics.leeway.decimals import last_places
 from sdpconv.numerics.polyhedron import Polyhedron
 from sdpconv.numerics.tolerances import LEEWAY, ROUNDING, STRICT_FEASIBILITY
@@ -21,7 +21,7 @@ _EXACT_ROW_COST = 100.0
 
 def with_shortfall_made_up(P: Polyhedron, binary: Mask) -> Polyhedron:
     """P itself unless it is empty, so that no feasible point is lost when an equation moves."""
-    if P.A.nnz > _MOST_ENTRIES:
+    if P.A.nnz > _MOST_ENTRIES or not _is_empty(P):
         return P
     rounded = reduce_rows(np.maximum, last_places(P.A.data), P.A.indptr) > 0
     rounded |= (last_places(P.row_lower) > 0) | (last_places(P.row_upper) > 0)
@@ -29,21 +29,10 @@ def with_shortfall_made_up(P: Polyhedron, binary: Mask) -> Polyhedron:
     rows = np.flatnonzero(rounded | reduce_rows(np.logical_or, ~binary[P.A.indices], P.A.indptr))
     moves = unit_rows(rows, len(rounded)).T
     room = np.tile(LEEWAY * np.minimum(100 * row_maxima(P.A)[rows], 1.0), 2)
-    elastic = replace(
-        P,
-        A=sp.hstack([P.A, moves, -moves], format="csr"),
-        lower=np.append(P.lower, np.zeros(len(room))),
-        upper=np.append(P.upper, room),
-    )
+    A = sp.hstack([P.A, moves, -moves], format="csr")
+    elastic = replace(P, A=A, lower=np.append(P.lower, np.zeros(len(room))), upper=np.append(P.upper, room))
     costs = np.append(np.zeros(P.size), np.tile(np.where(rounded[rows], 1.0, _EXACT_ROW_COST), 2))
-    outcome = minimise(
-        elastic,
-        costs,
-        NEVER,
-        presolve="off",
-        simplex_iteration_limit=_MOST_ITERATIONS,
-        primal_feasibility_tolerance=STRICT_FEASIBILITY,
-    )
+    outcome = _solved(elastic, costs)
     if outcome.status != "optimal" or outcome.x is None:
         return P
     x, up, down = np.split(outcome.x, [P.size, P.size + len(rows)])
@@ -53,3 +42,20 @@ def with_shortfall_made_up(P: Polyhedron, binary: Mask) -> Polyhedron:
         return P
     row_lower = P.row_lower + np.where(P.is_equality, shift, np.minimum(shift, 0))
     return replace(P, row_lower=row_lower, row_upper=P.row_upper + np.where(P.is_equality, shift, np.maximum(shift, 0)))
+
+
+def _is_empty(P: Polyhedron) -> bool:
+    """A side of 1e9 + 0.3 is off by 1e-7 as a float, which is no shortfall."""
+    row_lower, row_upper = P.row_lower - ROUNDING * np.abs(P.row_lower), P.row_upper + ROUNDING * np.abs(P.row_upper)
+    return _solved(replace(P, row_lower=row_lower, row_upper=row_upper), np.zeros(P.size)).status == "infeasible"
+
+
+def _solved(P: Polyhedron, costs: Floats) -> Outcome:
+    return minimise(
+        P,
+        costs,
+        NEVER,
+        presolve="off",
+        simplex_iteration_limit=_MOST_ITERATIONS,
+        primal_feasibility_tolerance=STRICT_FEASIBILITY,
+    )

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sdpconv.numerics.affine import unit_rows, variable_counts
-from sdpconv.numerics.arrays import Sparse, row_lengths
-from sdpconv.numerics.elimination import Solved
+from sdpconv.numerics.affine import constants_of, unit_rows, variable_counts
+from sdpconv.numerics.arrays import Mask, Sparse, reduce_rows, row_lengths
+from sdpconv.numerics.elimination import Solved, solve_equations
 from sdpconv.numerics.polyhedron import Polyhedron
-from sdpconv.numerics.rounding import restrict
+from sdpconv.numerics.rounding import Tracked, restrict
 from sdpconv.reduction.hull import Hull, affine_hull
 from sdpconv.reduction.method import Finding, Task
 from sdpconv.reduction.probing.implications import Budget
@@ -31,7 +31,7 @@ def probe_hull(task: Task, deadline: Deadline) -> tuple[Hull, Solved]:
     for _ in range(_MOST_ROUNDS):
         P = hull.polyhedron
         equations = probed_equations(P.with_rows(_short_equations(solved, P), equal=True), task.problem.binary, budget)
-        new = row_lengths(restrict(equations, solved.basis).without_noise()) > 0
+        new = _are_new(equations, solved, deadline)
         if not new.any():
             break
         next_hull = affine_hull(P.with_rows(equations[new], equal=True), deadline)
@@ -40,6 +40,20 @@ def probe_hull(task: Task, deadline: Deadline) -> tuple[Hull, Solved]:
             break
         hull, solved = next_hull, next_solved
     return Hull(hull.polyhedron, OUT_OF_TIME) if deadline.passed else hull, solved
+
+
+def _are_new(equations: Sparse, solved: Solved, deadline: Deadline) -> Mask:
+    """Which equations do not follow from the face. One that did would turn its rounding error into a constraint."""
+    # A slope is the difference of two values as large as the constant, and has their rounding error.
+    inexact = reduce_rows(np.logical_or, equations.data != np.rint(equations.data), equations.indptr)
+    sizes = np.abs(constants_of(equations)) * (inexact & (variable_counts(equations) > 1))
+    left = restrict(Tracked(equations, np.column_stack([sizes, sizes])), solved.basis)
+    new = row_lengths(left.without_noise()) > 0
+    if sizes[new].any():
+        rows = np.flatnonzero(new)
+        new &= sizes == 0
+        new[rows[solve_equations(left[rows], max_fill=0, deadline=deadline).rows]] = True
+    return new
 
 
 def _short_equations(solved: Solved, P: Polyhedron) -> Sparse:
