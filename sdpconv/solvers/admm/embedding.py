@@ -1,0 +1,139 @@
+"""The map from R to the constrained quantities, in coordinates that make it an isometry.
+
+With weights w on the factors, diag(w) H T = Q has orthonormal columns. So for R = T S T', the nearest Y = Q S Q' with
+S PSD is one eigendecomposition away. A point is one vector, with these parts:
+
+- the first k columns of Y, where the later rows count twice since they stand for their mirror image too;
+- the quadratic rows' values, twice: once to be constrained, and once free;
+- what the isometry lacks without the rest of Y. T makes that an entrywise multiple of S, and it is free too.
+
+The free copy of the quadratic rows is subtracted on the way back. That linearises them, so no system is solved.
+"""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import qr, solve_triangular
+
+from sdpconv.numerics.arrays import Floats, scale_rows
+from sdpconv.solvers.admm.formulation import Conditions, Formulation
+
+Reals: TypeAlias = NDArray[np.floating[Any]]
+
+_QUADRATIC_SHARE = 0.25
+"""The squared norm of the quadratic rows' map, where Y's is 1."""
+
+
+class Embedding:
+    def __init__(self, form: Formulation, weights: Floats, precision: type[np.floating[Any]]) -> None:
+        self.form, self.weights, self.precision = form, weights, precision
+        (count, order), k = form.H.shape, form.leading
+        Q, triangle = qr(scale_rows(form.H, weights).toarray(), mode="economic", overwrite_a=True, check_finite=False)
+        self.T = solve_triangular(triangle, np.eye(order), check_finite=False)
+        later = np.zeros(order)
+        if count > k:
+            later, rotation = np.linalg.eigh(Q[k:].T @ Q[k:])
+            Q, self.T = Q @ rotation, self.T @ rotation
+            Q[k:] *= math.sqrt(2)
+        self.Q = Q.astype(precision)
+        self.objective = (self.T.T @ form.objective @ self.T).astype(precision)
+
+        self.quadratic = form.rows.shape[0]
+        self.row_weights = self._row_weights() if self.quadratic else np.zeros(0)
+        self.rows = scale_rows(form.rows, self.row_weights)
+        share = _QUADRATIC_SHARE if self.quadratic else 0.0
+        self.stretch = 1 + share
+        self.rest = np.sqrt(np.abs(np.outer(later, later)) + share).astype(precision) if count > k or share else None
+
+        self.size = count * k + 2 * self.quadratic + (0 if self.rest is None else order**2)
+        self.floor = np.where(form.products, 0, -np.inf).astype(precision)
+        self.widths = form.ties.widths * weights[form.tied] / weights[0]
+
+    def parts(self, point: Reals) -> tuple[Reals, Reals, Reals, Reals]:
+        count, k = self.floor.shape
+        Y, rows, free_rows, rest = np.split(point, count * k + self.quadratic * np.arange(3))
+        return Y.reshape(count, k), rows, free_rows, rest.reshape(-1, len(self.T))
+
+    def forward(self, U: Reals) -> Reals:
+        """The point of S = U U'."""
+        point = np.empty(self.size, self.precision)
+        Y, rows, free_rows, rest = self.parts(point)
+        k, factors = self.form.leading, self.Q @ U
+        np.matmul(factors[:k], factors[:k].T, out=Y[:k])
+        np.matmul(factors[k:], factors[:k].T, out=Y[k:])
+        if self.rest is not None:
+            np.multiply(self.rest, U @ U.T, out=rest)
+        if self.quadratic:
+            rows[:] = free_rows[:] = self.rows @ self.R(U).ravel()
+        return point
+
+    def backward(self, point: Reals) -> Reals:
+        """The adjoint. It takes the point of S to `stretch` times S."""
+        Y, rows, free_rows, rest = self.parts(point)
+        S: Reals = self.Q.T @ Y @ self.Q[: self.form.leading]
+        if len(Y) > self.form.leading:
+            S = (S + S.T) / 2
+        if self.rest is not None:
+            S += self.rest * rest
+        if self.quadratic:
+            S += self.T.T @ ((rows - free_rows) @ self.rows).reshape(S.shape) @ self.T
+        return S
+
+    def projection(self, point: Reals) -> Reals:
+        """The nearest point that meets the constraints."""
+        form, nearest = self.form, point.copy()
+        Y, rows, _, _ = self.parts(nearest)
+        np.maximum(Y, self.floor, out=Y)
+        Y[0, 0] = self.weights[0] ** 2
+        Y[len(Y) - form.equations :, 0] = 0
+        tied, widths = form.tied, self.widths
+        level = (Y[tied, 0] + Y[0, tied]) / 2
+        excess = (Y[tied, tied] - widths * level) / (1 + widths**2 / 2)
+        np.maximum(excess[form.binaries :], 0, out=excess[form.binaries :])
+        Y[tied, tied] -= excess
+        Y[tied, 0] = Y[0, tied] = level + excess * widths / 2
+        np.maximum(rows, 0, out=rows)
+        rows[: form.quadratic_equations] = 0
+        return nearest
+
+    def R(self, U: Reals) -> Floats:
+        root = self.T @ U
+        return np.asarray(root @ root.T, dtype=np.float64)
+
+    def multipliers(self, dual: Reals) -> tuple[float, Conditions]:
+        """A dual point in the formulation's units: the multiplier of R00 = 1, and the others."""
+        Z, rows, _, _ = self.parts(dual)
+        products, tied = Z * self._units(), self.form.tied
+        others = Conditions(products, -products[tied, tied], rows * self.row_weights)
+        return float(products[0, 0]), self.form.signed(others)
+
+    def carried(self, U: Reals, dual: Reals, source: "Embedding") -> tuple[Reals, Reals]:
+        """Another embedding's primal and dual points, in this one."""
+        carried = np.zeros(self.size, self.precision)
+        (Z, rows, _, _), (old_Z, old_rows, _, _) = self.parts(carried), source.parts(dual)
+        Z[:], rows[:] = old_Z * (source._units() / self._units()), old_rows * source.row_weights / self.row_weights
+        factors = self.weights[:, None] * (self.form.H @ (source.T @ U))
+        factors[self.form.leading :] /= math.sqrt(2)
+        return self.forward(self.Q.T @ factors.astype(self.precision)), carried
+
+    def _units(self) -> Floats:
+        units = np.outer(self.weights, self.weights[: self.form.leading])
+        units[self.form.leading :] *= math.sqrt(2)
+        return units
+
+    def _row_weights(self) -> Floats:
+        """They make the quadratic rows about equally long, and their map's squared norm at most its share."""
+        P = self.T @ self.T.T
+        lengths = np.sqrt(self.form.rows.power(2) @ np.outer(P.diagonal(), P.diagonal()).ravel())
+        weights = 1 / np.where(lengths > 0, lengths, 1)
+        rows, vector, norm = (
+            scale_rows(self.form.rows, weights),
+            np.random.default_rng(0).random(len(weights)) + 0.5,
+            1.0,
+        )
+        for _ in range(min(2 * len(weights), 12)):  # the power method, which falls a little short
+            vector = rows @ (P @ (vector / norm @ rows).reshape(P.shape) @ P).ravel()
+            norm = float(np.linalg.norm(vector)) or 1.0
+        return weights * math.sqrt(_QUADRATIC_SHARE / (1.1 * norm))

@@ -1,0 +1,126 @@
+"""The iteration: Douglas-Rachford between the PSD cone and the constraints, which is ADMM with one vector of state.
+
+It runs in epochs. Between them, the penalty and each factor's weight move towards the ratio of how far the dual and the
+primal point have travelled. The constants were chosen by iterations on QAPLIB, QPLIB, MIPLIB and SATLIB instances.
+"""
+
+import numpy as np
+from scipy.linalg import eigh
+
+from sdpconv.numerics.arrays import Floats
+from sdpconv.solvers.admm.anderson import Anderson
+from sdpconv.solvers.admm.embedding import Embedding, Reals
+from sdpconv.solvers.admm.formulation import Formulation
+
+_OVER_RELAXATION = 1.9
+_STEPS = 3
+"""Between extrapolations. They gain as much as after every step, at a third of the cost."""
+_SHORTEST_EPOCH, _EPOCH_SHARE = 12, 0.15
+_DUAL_PREFERENCE = 0.5
+"""The penalty aims at this share of the ratio. A lower one favours the dual point, which gives the bound."""
+_IMBALANCE = 1e3
+"""The penalty falls once the dual residual is so many times the primal one. Without Slater's condition the dual point
+can travel for ever, and the penalty would follow it until rounding errors spoil the bound."""
+_PENALTY_PACE, _WEIGHT_PACE, _WEIGHT_RETURN = 0.6, 0.08, 0.05
+"""The powers of their ratios that the penalty and the weights move by, and that the weights fall back by."""
+_SINGLE_FROM_ORDER, _SINGLE_RESIDUAL, _SINGLE_ITERATIONS = 100, 2e-5, 2000
+_FEW = 0.15
+"""LAPACK finds up to this share of the eigenvectors faster than all of them."""
+
+
+class Splitting:
+    def __init__(self, form: Formulation) -> None:
+        self.form, self.first_weights = form, _first_weights(form)
+        self.order = form.H.shape[1]
+        precision = np.float32 if self.order >= _SINGLE_FROM_ORDER else np.float64
+        self.space = Embedding(form, self.first_weights, precision)
+        self.penalty = _length(self.space.objective) / self.order or 1.0
+        self.iteration = 0
+        self.U: Reals = np.zeros((self.order, self.order), precision)
+        """The primal point is that of U U'."""
+        self._start_epoch(*np.zeros((2, self.space.size), precision))
+
+    @np.errstate(over="raise", invalid="raise", divide="raise")
+    def advance(self) -> int:
+        """A few iterations, which end at a point that acceleration has not made worse. Returns the count so far."""
+        if self.iteration >= self.epoch_end:
+            self._retune()
+        while True:
+            point = self.anderson.point
+            for _ in range(_STEPS):
+                point = self._step(point)
+            if self.anderson.accepts(point):
+                return self.iteration
+
+    def _step(self, point: Reals) -> Reals:
+        space = self.space
+        self.U = self._positive_root((space.backward(point) - space.objective / self.penalty) / space.stretch)
+        self.primal = space.forward(self.U)
+        reflected = 2 * self.primal - point
+        feasible = space.projection(reflected)
+        self.dual = self.penalty * (feasible - reflected)
+        self.iteration += 1
+        self.miss = feasible - self.primal
+        return point + _OVER_RELAXATION * self.miss
+
+    def _positive_root(self, S: Reals) -> Reals:
+        """U, with U U' the PSD part of S. The last U tells whether that is likely to be of low rank."""
+        few = self.U.shape[1] <= _FEW * self.order
+        options = {"driver": "evr", "subset_by_value": (0, np.inf)} if few else {"driver": "evd"}
+        values, vectors = eigh(S.T, overwrite_a=True, check_finite=False, **options)
+        root: Reals = vectors[:, values > 0] * np.sqrt(values[values > 0])
+        return root
+
+    def _start_epoch(self, primal: Reals, dual: Reals) -> None:
+        self.primal, self.dual = self.origin = primal, dual
+        self.anderson = Anderson(primal + dual / self.penalty)
+        self.epoch_end = self.iteration + max(_SHORTEST_EPOCH, _EPOCH_SHARE * self.iteration)
+
+    def _retune(self) -> None:
+        old, weights = self.space, self.space.weights
+        primal_travel, dual_travel = self.primal - self.origin[0], self.dual - self.origin[1]
+        self.penalty *= min(max(self._penalty_ratio(primal_travel, dual_travel), 0.01), 100) ** _PENALTY_PACE
+        change = (self._by_factor(dual_travel) / self._by_factor(primal_travel)) ** _WEIGHT_PACE
+        change *= (self.first_weights / weights) ** _WEIGHT_RETURN
+        weights = weights * change / np.exp(np.log(change).mean())
+
+        is_rough = _length(self.miss) > _SINGLE_RESIDUAL * _length(self.anderson.point)
+        precision = old.precision if is_rough and self.iteration < _SINGLE_ITERATIONS else np.float64
+        del self.anderson  # the largest thing held
+        self.space = Embedding(self.form, weights, precision)
+        self._start_epoch(*self.space.carried(self.U, self.dual, old))
+
+    def _penalty_ratio(self, primal_travel: Reals, dual_travel: Reals) -> float:
+        """Of the penalty that this epoch asks for, to the one that it had."""
+        space = self.space
+        travel = _quotient(_length(dual_travel) / self.penalty, _length(primal_travel))
+        primal = _length(space.projection(self.primal) - self.primal) / (_length(self.primal) or 1.0)
+        dual = _length(space.backward(self.miss)) / (_length(space.objective) / self.penalty or 1.0)
+        return min(_DUAL_PREFERENCE * travel, _IMBALANCE * _quotient(primal, dual))
+
+    def _by_factor(self, travel: Reals) -> Floats:
+        """The squared length of each row of Y, relative to the mean. A floor keeps idle rows from extreme weights."""
+        squares, k = np.square(self.space.parts(travel)[0], dtype=np.float64), self.form.leading
+        squares[k:] /= 2
+        lengths: Floats = squares.sum(axis=1)
+        lengths[:k] += squares[k:].sum(axis=0)
+        return lengths / (float(lengths.mean()) or 1.0) + 0.03
+
+
+def _first_weights(form: Formulation) -> Floats:
+    """They give each factor a range of about 1, and the later factors together no more say than the leading ones."""
+    H, k, tied, spread = form.H, form.leading, form.tied, form.spread
+    sizes: Floats = np.sqrt(H.power(2) @ np.r_[0, spread**2])
+    sizes[0] = 1
+    spans = abs(H[tied]) @ np.r_[0, spread]
+    sizes[tied] = np.where(form.ties.widths > 0, np.minimum(form.ties.widths, spans), spans)
+    sizes[k:] *= max(1, (len(sizes) - k) / k) ** 0.5
+    return 1 / sizes
+
+
+def _length(point: Reals) -> float:
+    return float(np.linalg.norm(point))
+
+
+def _quotient(above: float, below: float) -> float:
+    return above / below if below else np.inf if above else 1.0
