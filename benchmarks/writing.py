@@ -12,8 +12,8 @@ from benchmarks.common import best_time, print_table
 from benchmarks.instances import find, folder_parser
 from sdpconv import Problem, Sdp, find_face, read, relax
 from sdpconv.numerics.rounding import Tracked
+from sdpconv.output import program_for
 from sdpconv.relaxation.constraints import Factors, shor
-from sdpconv.relaxation.standard_form import standard_form
 from sdpconv.writers import write_program
 from sdpconv.writers.mosek_api import fill_task, import_mosek
 
@@ -33,7 +33,7 @@ def samples() -> dict[str, Sdp]:
 
 
 def speed_row(name: str, sdp: Sdp, path: Path) -> list[object]:
-    program = standard_form(sdp)
+    program = program_for(sdp, "auto", 10**8)
 
     def with_mosek() -> None:
         with import_mosek().Task() as task:

@@ -27,22 +27,24 @@ _MODULES = {
     "relaxation": ["relax"],
     "model.report": ["Check", "Report"],
     "model.sdp": ["Sdp"],
-    "solvers": ["Solution", "recover", "solve"],
+    "model.solution": ["Solution"],
+    "bounding": ["recover", "solve"],
     "output": ["write"],
     "writers": ["Written"],
 }
 
 if TYPE_CHECKING:
+    from sdpconv.bounding import recover, solve
     from sdpconv.model.face import Face
     from sdpconv.model.problem import Problem, QuadraticRow
     from sdpconv.model.report import Check, Report
     from sdpconv.model.sdp import Sdp
+    from sdpconv.model.solution import Solution
     from sdpconv.output import write
     from sdpconv.pipeline import convert
     from sdpconv.readers import read
     from sdpconv.reduction import face_from_equations, find_face
     from sdpconv.relaxation import relax
-    from sdpconv.solvers import Solution, recover, solve
     from sdpconv.writers import Written
 else:
 

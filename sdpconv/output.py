@@ -3,12 +3,16 @@
 import os
 from dataclasses import replace
 
+import scipy.sparse as sp
+
 from sdpconv.errors import check_limit, check_type
-from sdpconv.model.conic import ConicProgram
-from sdpconv.model.sdp import Sdp
+from sdpconv.model.conic import ConicProgram, Layout
+from sdpconv.model.problem import direction
+from sdpconv.model.sdp import Sdp, Split, unsplit
+from sdpconv.relaxation import blocks, scaling
 from sdpconv.relaxation.size import MAX_NONZEROS
 from sdpconv.relaxation.standard_form import row_counts, standard_form
-from sdpconv.solvers.capacity import INTERIOR_POINT_ROWS
+from sdpconv.solvers import capacity
 from sdpconv.writers import Written, check_output, write_program
 
 
@@ -20,29 +24,50 @@ def write(
     form: str = "auto",
     map: bool = True,
     max_nonzeros: int = MAX_NONZEROS,
+    split: bool = False,
+    scale: bool = False,
 ) -> Written:
     """Write the relaxation, whole or not at all, in the format that the suffix or `format` names.
 
     `form` is 'primal', 'dual', or 'auto' for whichever has fewer rows. With `map`, PATH.map.json is written too.
-    The path '-' is standard output, which gets no map.
+    The path '-' is standard output, which gets no map. `split` and `scale` write the same relaxation in small blocks
+    and scalars, and in units that make its solution about 1.
     """
     check_type("sdp", sdp, Sdp, "relax")
     check_limit("max_nonzeros", max_nonzeros)
     check_output(os.fspath(path), format)
-    return write_program(sdp, program_for(sdp, form, max_nonzeros), os.fspath(path), format, map)
+    program = program_for(sdp, form, max_nonzeros, split=split, scale=scale)
+    return write_program(sdp, program, os.fspath(path), format, map)
 
 
-def program_for(sdp: Sdp, form: str, max_nonzeros: int) -> ConicProgram:
-    program = standard_form(sdp, form, max_nonzeros)
-    return replace(program, warnings=(*program.warnings, *_size_warning(sdp, program)))
-
-
-def _size_warning(sdp: Sdp, program: ConicProgram) -> list[str]:
-    if program.rows <= INTERIOR_POINT_ROWS:
-        return []
-    form, rows = min(row_counts(sdp).items(), key=lambda item: item[1])
-    remedy = (
-        f"--form {form} has {rows:,}" if rows <= INTERIOR_POINT_ROWS else "try SCS: sdpconv solve FILE --solver scs"
+def program_for(sdp: Sdp, form: str, max_nonzeros: int, *, split: bool = False, scale: bool = False) -> ConicProgram:
+    relaxation = blocks.split(sdp) if split else unsplit(sdp)
+    if scale:
+        relaxation = scaling.scale(relaxation, direction(sdp.problem.sense))
+    embedding = standard_form(relaxation, sdp.problem.sense, form, max_nonzeros, capacity.INTERIOR_POINT_ROWS)
+    program, cliques = embedding.program, relaxation.cliques
+    layout = Layout(
+        cliques=cliques,
+        basis=sp.eye_array(sdp.order, format="csr") if relaxation.basis is None else relaxation.basis,
+        binary=relaxation.binary & (cliques.homes < 0),
+        first_column=embedding.first_column,
+        is_split=split,
+        is_scaled=scale,
     )
+    warnings = (*program.warnings, *_size_warning(relaxation, program))
+    return replace(program, warnings=warnings, layout=layout if split or scale else None)
+
+
+def _size_warning(relaxation: Split, program: ConicProgram) -> list[str]:
+    if program.rows <= capacity.INTERIOR_POINT_ROWS:
+        return []
+    form, rows = min(row_counts(relaxation).items(), key=lambda item: item[1])
+    plans = capacity.plans("auto", capacity.Shape.both(relaxation))
+    if rows <= capacity.INTERIOR_POINT_ROWS:
+        remedy = f"--form {form} has {rows:,}"
+    elif plans and plans[0].solver in ("highs", "clarabel"):
+        remedy = "'sdpconv solve' has a solver that factors sparsely"
+    else:
+        remedy = "try SCS, or for dnn and above 'sdpconv solve' on the model with --solver admm"
     needed = f"{8 * program.rows**2 / 1e9:,.0f} GB"
-    return [f"the file has {program.rows:,} rows, for which an interior-point solver needs {needed} or more; {remedy}"]
+    return [f"the file has {program.rows:,} rows, for which CSDP or MOSEK may need {needed} or more; {remedy}"]

@@ -10,6 +10,7 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from sdpconv.errors import InfeasibleError, InputError, SdpconvError, check_choice, printable
+from sdpconv.model.conic import ConicProgram
 from sdpconv.model.face import Face
 from sdpconv.model.problem import Problem
 from sdpconv.model.report import Report
@@ -40,6 +41,8 @@ class Options:
     presolve: bool = True
     form: str = "auto"
     max_nonzeros: int = MAX_NONZEROS
+    split: bool = False
+    scale: bool = False
     map: bool = True
     verify: bool = False
 
@@ -68,6 +71,8 @@ def convert(
     max_nonzeros: int = MAX_NONZEROS,
     max_input_bytes: int = MAX_INPUT_BYTES,
     max_variables: int = MAX_VARIABLES,
+    split: bool = False,
+    scale: bool = False,
 ) -> Report:
     """Read, reduce, relax and write, as the command does. `source` is a file or a Problem.
 
@@ -89,6 +94,7 @@ class Run:
         self.report = Report(input=source if isinstance(source, str) else None, fr=options.fr)
         self.signs: dict[str, int] = {}
         """The sign of each file written."""
+        self.program: ConicProgram | None = None
 
     def convert(self, outputs: Sequence[str], to_format: str | None = None) -> Sdp:
         """Write the same program to every output. The report's `output`, `map` and `sign` are the first one's."""
@@ -96,15 +102,7 @@ class Run:
         for output in outputs:
             self._check_output(output, to_format)
         problem = self.read()
-        face = self.reduce(problem)
-        with self._timed("relax"):
-            sdp = relax(
-                problem,
-                face,
-                self.options.relax,
-                presolve=self.options.presolve,
-                max_nonzeros=self.options.max_nonzeros,
-            )
+        sdp = self.relax(self.reduce(problem))
         self._write(sdp, outputs, to_format)
         if self.options.verify:
             self._verify(sdp, outputs, to_format)
@@ -140,6 +138,18 @@ class Run:
         report.warnings += face.warnings
         return face
 
+    def relax(self, face: Face) -> Sdp:
+        options = self.options
+        with self._timed("relax"):
+            return relax(
+                face.problem,
+                face,
+                options.relax,
+                presolve=options.presolve,
+                split=options.split,
+                max_nonzeros=options.max_nonzeros,
+            )
+
     def record(self, error: SdpconvError) -> None:
         """Note in the report that the run ended with this error."""
         self.report.reason = str(error)
@@ -156,9 +166,10 @@ class Run:
             raise InputError("--verify reads the file back, so it cannot follow a stream.\n  Write to a file.")
 
     def _write(self, sdp: Sdp, outputs: Sequence[str], to_format: str | None) -> None:
-        report = self.report
+        report, options = self.report, self.options
         with self._timed("relax"):
-            program = program_for(sdp, self.options.form, self.options.max_nonzeros)
+            program = program_for(sdp, options.form, options.max_nonzeros, split=options.split, scale=options.scale)
+        self.program, report.blocks, report.largest_block = program, len(program.blocks), max(program.blocks, default=0)
         report.form, report.constraints, report.nonzeros = program.form, program.rows, program.nonzeros
         for output in outputs:
             with self._timed("write"):
@@ -172,10 +183,13 @@ class Run:
         from sdpconv.solvers.solving import solve_if_quick  # the solvers take long to import
         from sdpconv.verification import verify
 
+        layout = self.program.layout if self.program else None
         for output in outputs:
             with self._timed("verify"):
                 format_name = output_format(output, to_format)[0]
-                self.report.checks += verify(output, format_name, sdp.problem, sdp.face, sdp.relaxation, solve_if_quick)
+                self.report.checks += verify(
+                    output, format_name, sdp.problem, sdp.face, sdp.relaxation, solve_if_quick, layout
+                )
         if failed := [check.name for check in self.report.checks if check.outcome == "failed"]:
             self.report.status, self.report.reason = "failed", f"verification failed: {', '.join(failed)}"
 

@@ -93,6 +93,38 @@ def random_choices(seed):
     return Problem(rng.integers(-5, 6, 8), A, row_lower=lower, row_upper=upper, upper=3, binary=np.arange(8) < 6)
 
 
+def sparse_problem(seed, n=26):
+    """Products along a ring with a few chords, so that cliques overlap; free variables; quadratic rows; odd units."""
+    rng = np.random.default_rng(seed)
+    kind = rng.choice(["binary", "boxed", "free"], n + 6, p=[0.6, 0.2, 0.2])
+    binary, units = kind == "binary", np.where(kind == "binary", 1, 2.0 ** rng.integers(-3, 8, n + 6))
+    point = np.where(binary, rng.integers(0, 2, n + 6), rng.uniform(-1, 1, n + 6))
+    Q = np.diag(np.r_[~binary[:n], np.zeros(6)] * 4.0)
+    for i, j in [*((i, (i + 1) % n) for i in range(n)), *((i, i + 3) for i in rng.integers(0, n - 3, 6))]:
+        Q[i, j] = rng.uniform(-1.5, 1.5)
+    A = np.zeros((18, n + 6))
+    for k, row in enumerate(A):  # the last six variables are in no product, and only rows hold them
+        row[[rng.integers(n), n + k % 6]] = rng.normal(), (-1) ** (k // 6)
+    slack = np.r_[np.ones(16), 0, 0]
+    quadratic_rows = []
+    for i in rng.integers(0, n - 1, 3):
+        square = np.zeros_like(Q)
+        square[i, i], square[i, i + 1] = 1, rng.normal()
+        quadratic_rows.append(QuadraticRow(square / np.outer(units, units), upper=point @ square @ point + 0.2))
+    return Problem(
+        rng.normal(size=n + 6) / units,
+        A / units,
+        row_lower=A @ point - slack,
+        row_upper=A @ point + np.where(slack, np.inf, 0),
+        lower=np.where(kind == "free", -np.inf, -units),
+        upper=np.where(kind == "free", np.inf, units),
+        binary=binary,
+        Q=Q / np.outer(units, units),
+        quadratic_rows=quadratic_rows,
+        constant=3,
+    )
+
+
 def with_scaled_rows(problem, seed):
     factors = 10 ** np.random.default_rng(seed).uniform(-6, 8, len(problem.row_lower))
     sides = {"row_lower": problem.row_lower * factors, "row_upper": problem.row_upper * factors}

@@ -19,9 +19,10 @@ MAY_REACH = {
     "solvers": BASE | {"relaxation", "writers"},
     "output": BASE | {"relaxation", "writers", "solvers"},
     "pipeline": BASE | STAGES | {"output"},
+    "bounding": BASE | STAGES | {"output", "pipeline"},
     "batch": BASE | STAGES | {"output", "pipeline"},
-    "cli": BASE | STAGES | {"output", "pipeline", "batch"},
-    "__main__": BASE | STAGES | {"output", "pipeline", "batch", "cli"},
+    "cli": BASE | STAGES | {"output", "pipeline", "bounding", "batch"},
+    "__main__": BASE | STAGES | {"output", "pipeline", "bounding", "batch", "cli"},
 }
 
 

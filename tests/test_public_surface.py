@@ -15,13 +15,15 @@ SIGNATURES = {
     "max_variables=10000000",
     "find_face": "problem, method='affine', *, time_limit=None, max_fill=None",
     "face_from_equations": "problem, A, b, *, max_fill=None",
-    "relax": "problem, face=None, relaxation='shor', *, presolve=True, max_nonzeros=100000000",
-    "write": "sdp, path, *, format=None, form='auto', map=True, max_nonzeros=100000000",
-    "solve": "source, solver='cvxopt', *, time_limit=None, format=None",
-    "recover": "path, solution, *, format=None",
+    "relax": "problem, face=None, relaxation='shor', *, presolve=True, split=False, max_nonzeros=100000000",
+    "write": "sdp, path, *, format=None, form='auto', map=True, max_nonzeros=100000000, split=False, scale=False",
+    "solve": "source, solver='cvxopt', *, time_limit=None, format=None, tolerance=None, form='auto', relax='shor', "
+    "fr='none', presolve=True, weights=None, random_weights=None, max_fill=None, max_nonzeros=100000000, "
+    "max_input_bytes=None, max_variables=10000000",
+    "recover": "path, solution, *, format=None, max_input_bytes=None",
     "convert": "source, output, *, relax='shor', fr='none', form='auto', presolve=True, verify=False, map=True, "
     "from_format=None, to_format=None, weights=None, random_weights=None, time_limit=None, max_fill=None, "
-    "max_nonzeros=100000000, max_input_bytes=1000000000, max_variables=10000000",
+    "max_nonzeros=100000000, max_input_bytes=1000000000, max_variables=10000000, split=False, scale=False",
     "Problem": "c, A=None, *, row_lower=None, row_upper=None, lower=0.0, upper=None, binary=False, Q=None, "
     "constant=0.0, sense='min', quadratic_rows=(), names=None, warnings=(), source=None",
     "QuadraticRow": "Q, a=None, *, lower=None, upper=None",
@@ -29,15 +31,15 @@ SIGNATURES = {
 INFO_KEYS = (
     "status reason input variables binaries rows sense fr fr_complete original_order order slater warnings seconds"
 )
-CONVERT_KEYS = f"{INFO_KEYS} output map relax form constraints nonzeros sign checks"
-SOLVE_KEYS = "status reason solver sense bound x residuals warnings seconds"
+CONVERT_KEYS = f"{INFO_KEYS} output map relax form constraints nonzeros sign checks blocks largest_block"
+SOLVE_KEYS = "status reason solver sense bound x residuals warnings seconds safe_bound rounded_bound"
 ATTRIBUTES = {
     "Problem": "c A row_lower row_upper lower upper binary Q constant sense quadratic_rows names warnings source "
     "variables binaries rows objective violation",
     "QuadraticRow": "Q a lower upper",
     "Face": "V terms kept problem method complete warnings points max_fill time_limit order original_order slater",
     "Sdp": "objective equalities inequalities problem face relaxation presolved order",
-    "Written": "output map form constraints nonzeros sign warnings",
+    "Written": "output map form constraints nonzeros sign warnings blocks largest_block",
     "Report": CONVERT_KEYS,
     "Check": "name outcome residual detail",
     "Solution": f"{SOLVE_KEYS} R",
@@ -53,14 +55,15 @@ EXIT_CODES = {
 }
 READING_FLAGS = "--from --weights --random-weights --max-input-bytes --max-variables"
 INFO_FLAGS = f"{READING_FLAGS} --json --fr --affine-fr --time-limit --max-fill"
-WRITING_FLAGS = "-o --output --to --relax --form --presolve --no-presolve --map --no-map --max-nonzeros"
+WRITING_FLAGS = "-o --output --to --relax --form --presolve --no-presolve --map --no-map --max-nonzeros --split --scale"
 CONVERT_FLAGS = f"{INFO_FLAGS} {WRITING_FLAGS} --verify --plot"
 FLAGS = {
     "info": INFO_FLAGS,
     "convert": CONVERT_FLAGS,
-    "batch": f"{CONVERT_FLAGS} --screen -j --jobs --scheduler --instance-timeout --instance-memory",
-    "solve": "--solver --time-limit --save --from --json",
-    "recover": "--save --from --json",
+    "batch": f"{CONVERT_FLAGS} --screen -j --jobs --scheduler --instance-timeout --instance-memory -y --yes",
+    "solve": f"{INFO_FLAGS} --solver --save --tolerance --relax --form --presolve --no-presolve --max-nonzeros --split "
+    "--scale",
+    "recover": "--save --from --json --max-input-bytes",
 }
 
 
@@ -100,6 +103,6 @@ def test_json_keys(command):
     model = FIXTURES / "assignment.lp"
     assert keys("info", model) == {*INFO_KEYS.split(), "methods"}
     assert keys(model, "-o", "out.cbf", "--affine-fr") == set(CONVERT_KEYS.split())
-    assert keys("solve", "out.cbf") == set(SOLVE_KEYS.split())
+    assert keys("solve", "out.cbf") == {*SOLVE_KEYS.split(), "input"}
     archive_keys = "format_version sdpconv_version input_sha256 options exit_code outputs resumed"
     assert keys("batch", model, "-o", "archive", "--screen") == set(f"{CONVERT_KEYS} {archive_keys}".split())

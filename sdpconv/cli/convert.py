@@ -1,6 +1,5 @@
 """sdpconv convert."""
 
-import shlex
 import sys
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -8,15 +7,14 @@ from typing import Any
 
 import click
 
-from sdpconv.cli import plots, printing
+from sdpconv.cli import advice, plots, printing
 from sdpconv.cli.options import chosen_method, json_option, reading_options, reduction_options, relaxation_options
 from sdpconv.cli.progress_bar import progress_bar
-from sdpconv.cli.summary import bound_side, order_text, problem_text, report_failure
+from sdpconv.cli.summary import order_text, problem_text, report_failure
 from sdpconv.errors import SdpconvError
-from sdpconv.model.problem import Problem
-from sdpconv.model.report import Check, Report
+from sdpconv.model.report import Check
+from sdpconv.model.sdp import Sdp
 from sdpconv.pipeline import Options, Run
-from sdpconv.solvers.capacity import MINUTES_IN_ALL
 from sdpconv.writers import STANDARD_OUTPUT
 from sdpconv.writers.formats import output_format
 
@@ -50,12 +48,12 @@ def convert(
 ) -> int:
     """Write the SDP relaxation of the problem in IN.
 
-    IN is an MPS, LP, CNF or WCNF file, or - for standard input. OUT ends in .dat-s (SDPA), .cbf, .jtask, .task or
-    .ptf. Either may also end in .gz, .bz2 or .xz.
+    IN is an MPS, LP, CNF, WCNF, OPB, QPLIB, QAPLIB, max-cut or QUBO file, or - for standard input. OUT ends in .dat-s
+    (SDPA), .cbf, .jtask, .task, .ptf or .mat. Either may also end in .gz, .bz2 or .xz.
 
     \b
     Examples:
-      sdpconv in.mps -o out.cbf --relax shor --affine-fr
+      sdpconv in.mps -o out.cbf --relax shor --affine-fr --split --scale
       sdpconv in.cnf --weights w.txt -o out.dat-s --relax rlt-dnn --fr probe
       zcat in.lp.gz | sdpconv - --from lp -o - --to cbf --affine-fr > out.cbf
     """
@@ -81,7 +79,7 @@ def convert(
     if as_json:
         printing.say_json(asdict(report), results)
     else:
-        printing.say_fields(_summary(report, sdp.problem, output_format(output, to_format)[0]), results)
+        printing.say_fields(_summary(run, sdp, output_format(output, to_format)[0]), results)
     if report.status == "failed":
         printing.error(f"{report.reason}.\n  Do not use a bound from this file.")
     if plot is not None:
@@ -89,34 +87,16 @@ def convert(
     return int(report.status == "failed")
 
 
-def _summary(report: Report, problem: Problem, format_name: str) -> Iterator[tuple[str, str]]:
+def _summary(run: Run, sdp: Sdp, format_name: str) -> Iterator[tuple[str, str]]:
+    report = run.report
     yield "read", problem_text(report)
     yield "order", order_text(report)
     sizes = f"{printing.counted(report.constraints, 'row')}, {printing.counted(report.nonzeros, 'nonzero')}"
     name = "standard output" if report.output == "-" else report.output
     yield "wrote", f"{name}: {report.relax}, {report.form} form, {sizes}"
-    yield "bound", _bound_text(report, format_name)
-    if report.map is not None and report.output is not None:
-        is_large = (report.constraints or 0) > MINUTES_IN_ALL
-        yield "next", f"sdpconv solve {shlex.quote(report.output)}{' --solver scs' if is_large else ''}"
-    if report.relax == "shor" and not problem.Q.nnz and not problem.quadratic_rows:
-        yield "note", _linear_note(report)
+    yield from advice.on_file(run, sdp, format_name)
     for check in report.checks:
         yield "verify", _check_text(check)
-
-
-def _bound_text(report: Report, format_name: str) -> str:
-    side = bound_side(report.sense)
-    if format_name == "dat-s":
-        minus = "minus " if report.sign == -1 else ""
-        return f"{minus}the solver's value (SDPA's objValDual, CSDP's primal objective) is {side}"
-    return f"the solver's optimal value is {side}"
-
-
-def _linear_note(report: Report) -> str:
-    if report.fr in ("probe", "exact"):
-        return "with a linear objective, shor is unlikely to beat the LP bound on this face; try --relax rlt-dnn"
-    return "with a linear objective, shor is unlikely to beat the LP bound; try --relax rlt-dnn"
 
 
 def _check_text(check: Check) -> str:

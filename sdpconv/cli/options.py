@@ -51,22 +51,17 @@ json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object, on one line, for each input."
 )
 
-reading_options = _group(
-    click.option(
-        "--from",
-        "from_format",
-        type=click.Choice(list(FORMATS), case_sensitive=False),
-        help="The input's format. By default its suffix or its content tells.",
-    ),
+from_option = click.option(
+    "--from",
+    "from_format",
+    type=click.Choice(list(FORMATS), case_sensitive=False),
+    help="The input's format. By default its suffix or its content tells.",
+)
+
+model_options = _group(
     click.option("--weights", metavar="FILE", help="For CNF: the objective, one number for each variable."),
     click.option(
         "--random-weights", type=click.IntRange(min=0), metavar="SEED", help="For CNF: weights round(10 |N(0,1)|)."
-    ),
-    click.option(
-        "--max-input-bytes",
-        type=Count(),
-        default=MAX_INPUT_BYTES,
-        help=f"Refuse an input that unpacks to more.  [default: {MAX_INPUT_BYTES:,}]",
     ),
     click.option(
         "--max-variables",
@@ -76,39 +71,75 @@ reading_options = _group(
     ),
 )
 
-reduction_options = _group(
+reading_options = _group(
+    from_option,
+    model_options,
+    click.option(
+        "--max-input-bytes",
+        type=Count(),
+        default=MAX_INPUT_BYTES,
+        help=f"Refuse an input that unpacks to more.  [default: {MAX_INPUT_BYTES:,}]",
+    ),
+)
+
+face_options = _group(
     click.option("--affine-fr", is_flag=True, help="Reduce to the affine hull of the LP relaxation: --fr affine."),
     click.option(
-        "--fr", multiple=True, metavar="METHOD", help=f"Facial reduction: {', '.join(METHODS)}.  [default: none]"
+        "--fr",
+        multiple=True,
+        metavar="METHOD",
+        help="Facial reduction, by the equations that it uses. none (the default); equalities: the stated ones; "
+        "affine: all that hold on the LP relaxation; probe: also those from trying each binary at 0 and 1; exact: all, "
+        "by MIP solves, for small problems. sieve, partial-d and partial-dd are rival methods, for comparison.",
     ),
-    click.option("--time-limit", type=Seconds(), help="Stop the reduction after this long, and keep what is proven."),
     click.option(
         "--max-fill", type=Count(), metavar="K", help="Keep a variable whose expression would have more than K terms."
     ),
 )
 
-relaxation_options = _group(
+reduction_options = _group(
+    face_options,
+    click.option("--time-limit", type=Seconds(), help="Stop the reduction after this long, and keep what is proven."),
+)
+
+lifting_options = _group(
     click.option(
-        "--relax", type=click.Choice(list(RELAXATIONS)), default="shor", show_default=True, help="The relaxation."
+        "--relax",
+        type=click.Choice(list(RELAXATIONS)),
+        default="shor",
+        show_default=True,
+        help="The relaxation, from cheap to strong. shor: the rows, and x(1 - x) = 0 for binaries; dnn: also the "
+        "products of the variables' lower bounds; rlt-dnn: also each row times each of those; rlt: the product of "
+        "every two inequalities.",
     ),
     click.option(
         "--form",
         type=click.Choice(FORMS),
         default="auto",
         show_default=True,
-        help="Write the relaxation or its dual; auto takes the one with fewer rows.",
+        help="The relaxation or its dual; auto takes the one that is easier to solve.",
     ),
+    click.option(
+        "--split",
+        is_flag=True,
+        help="Use small PSD blocks and scalars. The bound is the same, and far easier to solve for.",
+    ),
+    click.option("--scale", is_flag=True, help="Use units that make the solution about 1. The bound is the same."),
     click.option(
         "--presolve/--no-presolve", default=True, help="Simplify the lifted constraints. Never changes the bound."
     ),
-    click.option("--map/--no-map", default=True, help="Write OUT.map.json, which turns a solution back into x."),
-    click.option("--verify", is_flag=True, help="Read the file back, solve it, and check it against the problem."),
     click.option(
         "--max-nonzeros",
         type=Count(),
         default=MAX_NONZEROS,
-        help=f"Refuse to build a file with more.  [default: {MAX_NONZEROS:,}]",
+        help=f"Refuse to build a relaxation with more.  [default: {MAX_NONZEROS:,}]",
     ),
+)
+
+relaxation_options = _group(
+    lifting_options,
+    click.option("--map/--no-map", default=True, help="Write OUT.map.json, which turns a solution back into x."),
+    click.option("--verify", is_flag=True, help="Read the file back, solve it, and check it against the problem."),
 )
 
 

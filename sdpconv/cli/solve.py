@@ -1,59 +1,90 @@
 """sdpconv solve and sdpconv recover."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import click
 
+from sdpconv import bounding
 from sdpconv.cli import printing
-from sdpconv.cli.options import Seconds, json_option
+from sdpconv.cli.options import Count, Seconds, chosen_method, face_options, json_option, lifting_options, model_options
 from sdpconv.cli.progress_bar import progress_bar
-from sdpconv.cli.summary import bound_side
-from sdpconv.errors import InfeasibleError, SdpconvError
-from sdpconv.model.problem import Sense
-from sdpconv.solvers import Solution
-from sdpconv.solvers.adapters import SOLVERS
-from sdpconv.solvers.recovery import recover_file
+from sdpconv.cli.summary import bound_side, worst_code
+from sdpconv.errors import InfeasibleError, SdpconvError, printable
+from sdpconv.model.problem import Sense, direction
+from sdpconv.model.solution import Interrupted, Solution
+from sdpconv.runtime.deadline import OUT_OF_TIME
 from sdpconv.solvers.saving import check_target, save
-from sdpconv.solvers.solving import solve_source
 
 _EXIT_CODES = {"ok": 0, "unbounded": 0, "failed": 1, "infeasible": InfeasibleError.exit_code}
 _JSON_KEYS = [field.name for field in fields(Solution) if field.name != "R"]
 _SHOWN_VARIABLES, _SHOWN_DECIMALS = 20, 4
 
 from_option = click.option(
-    "--from", "from_format", metavar="FORMAT", help="FILE's format, if its suffix does not tell."
+    "--from", "format", metavar="FORMAT", help="The input's format, if its suffix does not tell."
 )
 save_option = click.option(
     "--save", "target", type=click.Path(path_type=Path), help="Store x and R in this .npz, .json or .mat file."
 )
+limit_option = click.option(
+    "--max-input-bytes",
+    type=Count(),
+    help="Refuse a file that unpacks to more.  [default: 1e9 for a model; otherwise 2e10, or what the memory allows]",
+)
 
 
-@click.command(short_help="Solve a written file: the bound, and x by name.")
-@click.argument("file")
-@click.option("--solver", type=click.Choice(SOLVERS, case_sensitive=False), default="cvxopt", show_default=True)
-@click.option("--time-limit", type=Seconds(), help="Stop the solver after this long. There is then no bound.")
+@click.command(short_help="Bound a model, or solve a written file.")
+@click.argument("sources", metavar="IN...", nargs=-1, required=True)
+@click.option(
+    "--solver",
+    type=click.Choice(bounding.SOLVERS, case_sensitive=False),
+    help="auto takes the quickest that fits; highs is for LPs; admm for dnn and above, from a model.  "
+    "[default: auto; cvxopt for a small file with one block]",
+)
+@click.option("--time-limit", type=Seconds(), help="Stop after this long for each input, with the best proven bound.")
+@click.option("--tolerance", type=float, help="The relative gap to stop at.  [default: 1e-8; 1e-6 for admm]")
 @save_option
+@face_options
+@lifting_options
 @from_option
+@model_options
+@limit_option
 @json_option
 def solve(
-    file: str, solver: str, time_limit: float | None, target: Path | None, from_format: str | None, as_json: bool
+    sources: tuple[str, ...],
+    solver: str | None,
+    target: Path | None,
+    fr: tuple[str, ...],
+    affine_fr: bool,
+    as_json: bool,
+    format: str | None,
+    **flags: Any,
 ) -> int:
-    """Solve a FILE that sdpconv wrote, in any format, or - for standard input.
+    """Give the bound and x for each IN: a model, a file that sdpconv wrote, an archive, or - for standard input.
 
-    The status and the bound are those of the relaxation, in the problem's own sense, and rest on residuals computed
-    here. With FILE.map.json, x is given by name.
+    A model takes convert's flags, and no file is written. Whatever the input, it is split and scaled. No solver's
+    status is believed: a bound is proven here, or is said not to be. After a stall, the time limit or Ctrl-C you still
+    get the best that was proven.
 
     \b
     Examples:
-      sdpconv solve out.cbf
+      sdpconv solve in.mps --relax dnn --affine-fr
       sdpconv solve out.dat-s.gz --solver scs --time-limit 600 --save x.npz
-      sdpconv in.lp -o - --to cbf --affine-fr | sdpconv solve - --json
+      sdpconv solve reduced/ --time-limit 60 --json
     """
-    return _answer(lambda: solve_source(file, solver, time_limit, from_format), solver, target, as_json)
+    del flags["split"], flags["scale"]
+    flags |= {"fr": chosen_method(fr, affine_fr), "format": format and format.lower()}
+    work = partial(bounding.solve, solver=solver or bounding.DEFAULT_SOLVER, **flags)
+    if len(sources) == 1 and not Path(sources[0]).is_dir():
+        return _answer(sources[0], work, solver, target, as_json)
+    if target:
+        raise click.UsageError("--save stores one solution, so give one input.")
+    return _answer_each([file for source in sources for file in _files_of(source)], work, solver, as_json)
 
 
 @click.command(short_help="Get the bound and x from a solver's solution file.")
@@ -61,36 +92,52 @@ def solve(
 @click.argument("solution")
 @save_option
 @from_option
+@limit_option
 @json_option
-def recover(file: str, solution: str, target: Path | None, from_format: str | None, as_json: bool) -> int:
-    """Check the SOLUTION that CSDP, SDPA or DSDP wrote for FILE, and give the bound and x by name.
+def recover(file: str, solution: str, target: Path | None, as_json: bool, **flags: Any) -> int:
+    """Check the SOLUTION that CSDP, SDPA or DSDP wrote for FILE, prove its bound, and give x by name.
 
     \b
     Examples:
       csdp out.dat-s out.sol && sdpconv recover out.dat-s out.sol
       dsdp5 out.dat-s -save out.sol && sdpconv recover out.dat-s out.sol
     """
-    return _answer(lambda: recover_file(file, solution, from_format), None, target, as_json)
+    return _answer(file, partial(bounding.recover, solution=solution, **flags), None, target, as_json)
 
 
-def _answer(work: Callable[[], Solution], solver: str | None, target: Path | None, as_json: bool) -> int:
+def _files_of(source: str) -> list[str]:
+    if not Path(source).is_dir():
+        return [source]
+    from sdpconv.batch import archived_files
+
+    return list(map(str, archived_files(Path(source))))
+
+
+def _answer(
+    source: str, work: Callable[[str], Solution], solver: str | None, target: Path | None, as_json: bool
+) -> int:
+    def show(solution: Solution) -> None:
+        printing.warn(solution.warnings)
+        if as_json:
+            _say_json(source, solution)
+        else:
+            printing.say_fields(_summary(solution))
+
     try:
         if target:
             check_target(target)
         with progress_bar():
-            solution = work()
+            solution = work(source)
+    except Interrupted as stop:
+        show(stop.solution)
+        raise
     except SdpconvError as error:
         if as_json:
-            known = {"status": "failed", "reason": str(error), "solver": solver}
-            printing.say_json(dict.fromkeys(_JSON_KEYS) | known | {"residuals": {}, "warnings": [], "seconds": {}})
+            _say_json_failure(source, error, solver)
         raise
-    printing.warn(solution.warnings)
-    if as_json:
-        printing.say_json({key: getattr(solution, key) for key in _JSON_KEYS})
-    else:
-        printing.say_fields(_summary(solution))
+    show(solution)
     if solution.status == "failed":
-        printing.error(f"{solution.reason}.\n  There is no bound. Try another --solver, --form or --fr.")
+        printing.error(f"{solution.reason}.\n  {_remedy(solution)}")
     if target and solution.status == "ok":
         save(solution, target)
     elif target:
@@ -98,12 +145,94 @@ def _answer(work: Callable[[], Solution], solver: str | None, target: Path | Non
     return _EXIT_CODES[solution.status]
 
 
+def _answer_each(sources: Sequence[str], work: Callable[[str], Solution], solver: str | None, as_json: bool) -> int:
+    """A line for each input as soon as it is done, so that an interrupted run loses nothing."""
+    width, codes = max(map(len, [*map(printable, sources), "input"])), []
+
+    def say_row(
+        source: str, status: str, bound: str = "", proven: str = "", solver: str = "", seconds: str = ""
+    ) -> None:
+        printing.say(
+            f"{printable(source):<{width}}  {status:<10}  {bound:>19}  {proven:<6}  {solver:<8}  {seconds:>7}".rstrip()
+        )
+
+    def show(source: str, solution: Solution) -> None:
+        printing.warn(f"{source}: {warning}" for warning in solution.warnings)
+        if as_json:
+            return _say_json(source, solution)
+        value = solution.bound if solution.safe_bound is None else solution.safe_bound
+        text = (
+            ""
+            if value is None
+            else f"{'>=' if solution.sense == 'min' else '<='} {_safely_rounded(value, solution.sense)}"
+        )
+        proven = "" if value is None else "no" if solution.safe_bound is None else "yes"
+        return say_row(source, solution.status, text, proven, solution.solver, f"{sum(solution.seconds.values()):.2f}")
+
+    if not as_json:
+        say_row("input", "status", "bound", "proven", "solver", "seconds")
+    for source in sources:
+        try:
+            with progress_bar():
+                solution = work(source)
+        except Interrupted as stop:
+            show(source, stop.solution)
+            raise
+        except SdpconvError as error:
+            if as_json:
+                _say_json_failure(source, error, solver)
+            else:
+                say_row(source, "failed")
+            printing.error(str(error) if source in str(error) else f"{printable(source)}: {error}")
+            codes.append(error.exit_code)
+            continue
+        show(source, solution)
+        if solution.status == "failed":
+            printing.error(f"{printable(source)}: {solution.reason}.")
+        codes.append(_EXIT_CODES[solution.status])
+    return worst_code(codes)
+
+
+def _say_json(source: str, solution: Solution) -> None:
+    printing.say_json({"input": source} | {key: getattr(solution, key) for key in _JSON_KEYS})
+
+
+def _say_json_failure(source: str, error: SdpconvError, solver: str | None) -> None:
+    known: dict[str, object] = {
+        "status": "failed",
+        "reason": str(error),
+        "solver": solver,
+        "residuals": {},
+        "warnings": [],
+        "seconds": {},
+    }
+    printing.say_json({"input": source} | dict.fromkeys(_JSON_KEYS) | known)
+
+
+def _remedy(solution: Solution) -> str:
+    held = (
+        "There is no bound."
+        if solution.safe_bound is None
+        else "The proven bound holds, but may be weaker than the relaxation's."
+    )
+    if solution.reason == OUT_OF_TIME:
+        return f"{held} Raise --time-limit."
+    if "solve" not in solution.seconds:
+        return f"{held} Convert with --split --scale and solve again, or let 'sdpconv solve' do it."
+    other = "clarabel" if solution.solver == "cvxopt" else "cvxopt"
+    return f"{held} Try --solver {other}, or solve the model with --fr probe."
+
+
 def _summary(solution: Solution) -> Iterator[tuple[str, str]]:
     explained = solution.status in ("infeasible", "unbounded")
     yield "status", f"{solution.status}: {solution.reason}" if explained else solution.status
-    if solution.bound is not None:
-        side = bound_side(solution.sense)
-        yield "bound", f"{_safely_rounded(solution.bound, solution.sense)} ({side})"
+    sense, bound, safe = solution.sense, solution.bound, solution.safe_bound
+    if safe is not None:
+        yield "bound", f"{_safely_rounded(safe, sense)} (proven: {bound_side(sense)})"
+    if solution.rounded_bound is not None:
+        yield "rounded", f"{solution.rounded_bound:.15g} (proven: the objective moves in whole steps)"
+    if bound is not None and (safe is None or direction(sense) * (bound - safe) > 0):
+        yield "value", f"{_safely_rounded(bound, sense)} (NOT proven: the relaxation's value, as far as the solver got)"
     yield "solver", solution.solver + (f", {solution.seconds['solve']:.2f} s" if "solve" in solution.seconds else "")
     if solution.residuals:
         yield "residual", ", ".join(f"{name} {value:.1e}" for name, value in solution.residuals.items())

@@ -3,7 +3,7 @@
 import sys
 
 from sdpconv.cli import printing
-from sdpconv.errors import printable
+from sdpconv.errors import InfeasibleError, printable
 from sdpconv.model.problem import Sense
 from sdpconv.model.report import Report
 
@@ -35,3 +35,8 @@ def report_failure(report: Report, consequence: str = "") -> None:
         printing.say(printable(f"{report.input} is infeasible: {report.reason}. {consequence}".rstrip()), sys.stderr)
     else:
         printing.error(str(report.reason))
+
+
+def worst_code(codes: list[int]) -> int:
+    """Of several inputs. Infeasibility is an answer, so any real failure outranks it."""
+    return next((code for code in codes if code not in (0, InfeasibleError.exit_code)), max(codes, default=0))

@@ -5,10 +5,28 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from sdpconv.model.cliques import Cliques
 from sdpconv.model.problem import Sense
-from sdpconv.numerics.arrays import Floats, Sparse, row_lengths, triangle_position, with_values
+from sdpconv.model.sdp import Split
+from sdpconv.numerics.arrays import Floats, Indices, Mask, Sparse, with_values
+from sdpconv.numerics.blocks import block_positions
 
 Form: TypeAlias = Literal["primal", "dual"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Layout:
+    """Where R is in a program that is split or scaled. The program holds an S for which R = basis S basis'."""
+
+    cliques: Cliques
+    basis: Sparse
+    binary: Mask
+    """The scalars with R_jj = R_j0. The others have R_jj = R_j0^2."""
+    first_column: Sparse
+    """Times [1; w], this is S's first column. In the primal form w is the blocks' lower triangles and then
+    the scalars. In the dual form it is the y of the SDPA format."""
+    is_split: bool
+    is_scaled: bool
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,10 +48,8 @@ class ConicProgram:
     a: Sparse
     b: Floats
     warnings: tuple[str, ...] = ()
-
-    @property
-    def order(self) -> int:
-        return max(self.blocks, default=0)
+    layout: Layout | None = None
+    """None if R is the one block, in the user's units, and for a program read from a file: its map has the layout."""
 
     @property
     def rows(self) -> int:
@@ -48,25 +64,26 @@ class ConicProgram:
         return int(self.C.nnz + self.c.nnz + self.F.nnz + self.a.nnz)
 
 
-def weighted(triangles: Sparse, factor: float) -> Sparse:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Embedding:
+    """A relaxation as a conic program, with all that it takes to read a solution of one as a solution of the other."""
+
+    relaxation: Split
+    program: ConicProgram
+    first_column: Sparse
+    """As in a Layout."""
+    inequality_weights: Sparse
+    """Times the dual side's scalars, these are the inequalities' multipliers."""
+    equality_weights: Sparse
+    """Times y, these are the multipliers of the equalities that are rows of the program."""
+    eliminated: tuple[Indices, Indices]
+    """The other equalities, and the entries of R that they were solved for."""
+
+
+def weighted(triangles: Sparse, blocks: tuple[int, ...], factor: float) -> Sparse:
     """With the off-diagonal entries times `factor`."""
-    i, j = triangle_position(triangles.indices)
+    _, i, j = block_positions(blocks, triangles.indices)
     return with_values(triangles, triangles.data * np.where(i == j, 1.0, factor))
-
-
-def constant_multipliers(program: ConicProgram) -> Floats:
-    """The y for which C - F'y and c - a'y are the objective without its constant, and b'y is that constant.
-
-    The constant rides on the row R00 = 1 in the primal form, and on the one row with no matrix in the dual form.
-    """
-    y = np.zeros(program.rows)
-    if program.form == "primal":
-        y[0] = program.C[0, 0]
-    else:
-        rows = np.flatnonzero(row_lengths(program.F) == 0)
-        scalars = program.a[rows].tocoo()
-        y[rows[scalars.row]] = program.c.toarray()[0, scalars.col] / scalars.data
-    return y
 
 
 def problem_sense(program: ConicProgram) -> Sense:

@@ -1,95 +1,181 @@
-"""The relaxation that a file holds, whichever its form, as affine forms in the entries of R."""
+"""The relaxation that a file holds, from the file alone, whichever its form.
+
+Each row of each block, and each scalar that is no slack, counts as a variable of its own. That blocks overlap then
+shows as equalities, so no map is needed to solve the file or to prove its bound.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
 
-from sdpconv.model.conic import ConicProgram, constant_multipliers, weighted
+from sdpconv.model.cliques import Cliques
+from sdpconv.model.conic import ConicProgram, Embedding, problem_sense, weighted
 from sdpconv.model.problem import direction
-from sdpconv.model.sdp import Lifted
+from sdpconv.model.sdp import Lifted, first_column, in_cliques
+from sdpconv.numerics.affine import on_columns, unit_rows, used_columns
 from sdpconv.numerics.arrays import (
     Floats,
     Indices,
     Mask,
     Sparse,
     entry_rows,
+    keep_entries,
+    pointers,
     row_lengths,
+    row_maxima,
     scale_rows,
-    triangle_position,
-    with_values,
+    stack,
+    triangle_index,
+    triangle_size,
 )
+from sdpconv.numerics.blocks import block_positions
+from sdpconv.numerics.tolerances import CANCELLATION
 
 
-def lifted_of(program: ConicProgram) -> Lifted:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Readback(Embedding):
+    unknowns: Sparse
+    """The scalars of the primal form, or the y of the dual form, as forms in the relaxation's entries."""
+
+
+def read_back(program: ConicProgram) -> Readback:
     return _primal(program) if program.form == "primal" else _dual(program)
 
 
-def in_units(lifted: Lifted, sizes: Floats) -> Lifted:
-    """The same forms in R[i, j] / (sizes[i] sizes[j])."""
-    i, j = np.tril_indices(lifted.order)
-    units = sp.diags_array(sizes[i] * sizes[j], format="csr")
-    return Lifted(lifted.objective @ units, lifted.equalities @ units, lifted.inequalities @ units)
+def _primal(program: ConicProgram) -> Readback:
+    """R is the PSD variable. A scalar that has no cost and only one row is that row's slack."""
+    a, costs, corners = program.a, program.c.toarray()[0], len(program.blocks)
+    pinned_rows, pinned, coefficients = _pinned(program)
+    values, uses = np.zeros(program.scalars), np.bincount(a.indices, minlength=program.scalars)
+    values[pinned] = program.b[pinned_rows] / coefficients
+    is_constant = (uses == 0) & (direction(program.sense) * costs >= 0)
+    is_constant[pinned] = True
+    candidates = np.flatnonzero(((uses == 1) & (costs == 0) & ~is_constant)[a.indices])
+    unequal, first = np.unique(entry_rows(a)[candidates], return_index=True)
+    slacks, factors = a.indices[candidates[first]], a.data[candidates[first]]
+    variables = np.setdiff1d(np.flatnonzero(~is_constant), slacks)
+    equal = np.setdiff1d(np.arange(corners, program.rows), np.r_[unequal, pinned_rows])
+
+    cliques = _disjoint(program.blocks, len(variables))
+    size = triangle_size(cliques.order)
+    scalars = _entries_or_constants(variables, first_column(cliques.scalars), values, size)
+
+    def in_entries(triangles: Sparse, linear: Sparse, constants: Floats) -> Sparse:
+        doubled = weighted(triangles, program.blocks, 2.0)
+        entries = doubled.indices if cliques.is_whole else _entries(cliques, doubled.indices)
+        forms = sp.csr_array((doubled.data, entries.copy(), doubled.indptr.copy()), shape=(len(constants), size))
+        return _sum(forms, _product(linear, scalars), _constants(constants, size))
+
+    rows = in_entries(program.F, a, -program.b)
+    inequalities = stack([scale_rows(rows[unequal], -np.sign(factors)), scalars[variables]])
+    lifted = Lifted(in_entries(program.C, program.c, np.zeros(1)), rows[equal], inequalities)
+    weights = unit_rows(np.r_[slacks, variables], program.scalars, np.r_[1 / np.abs(factors), np.ones(len(variables))])
+    in_blocks = [
+        start + first_column(np.arange(1, order)) for start, order in zip(cliques.starts, program.blocks, strict=False)
+    ]
+    z = np.concatenate([[0], *(1 + positions for positions in in_blocks), 1 + cliques.size + variables])
+    return Readback(
+        relaxation=in_cliques(lifted, cliques),
+        program=program,
+        first_column=unit_rows(z, 1 + cliques.size + program.scalars),
+        inequality_weights=weights,
+        equality_weights=unit_rows(equal, program.rows),
+        eliminated=(equal[:0], equal[:0]),
+        unknowns=_sum(_product(sp.csr_array(weights.T), inequalities), _constants(values, size)),
+    )
 
 
-def binaries(lifted: Lifted) -> Mask:
-    """The rows of R for which an equality says, in so many words, that R[j, j] = R[j, 0]."""
-    pairs = lifted.equalities[row_lengths(lifted.equalities) == 2].sorted_indices()
-    i, j = (index.reshape(-1, 2).T for index in triangle_position(pairs.indices))
-    arrows = (i[0] == i[1]) & (j[0] == 0) & (j[1] == i[1]) & (pairs.sum(axis=1) == 0)
-    return np.isin(np.arange(lifted.order), i[0][arrows])
+def _dual(program: ConicProgram) -> Readback:
+    """With the y of the SDPA format, R is the slack F'y - C, and a'y - c >= 0; C and c change sign for a minimum.
 
-
-def violation_at_square(lifted: Lifted, z: Floats, least: float) -> float:
-    """Of the worst constraint at R = zz', relative to its terms. Each z_j counts there as `least` or more."""
-    return violation(at_square(lifted.equalities, z, least), at_square(lifted.inequalities, z, least))
-
-
-def at_square(forms: Sparse, z: Floats, least: float) -> tuple[Floats, Floats]:
-    """Each form's value at R = zz', which is not formed, and the size of its terms."""
-    (i, j), sizes = triangle_position(forms.indices), np.maximum(np.abs(z), least)
-    values = with_values(forms, forms.data * z[i] * z[j]).sum(axis=1)
-    return values, with_values(forms, np.abs(forms.data) * sizes[i] * sizes[j]).sum(axis=1)
-
-
-def violation(equalities: tuple[Floats, Floats], inequalities: tuple[Floats, Floats]) -> float:
-    """The worst of the values, each relative to the size of its terms."""
-    excess, terms = np.r_[np.abs(equalities[0]), -inequalities[0]], np.r_[equalities[1], inequalities[1]]
-    return float((excess / np.where(terms > 0, terms, 1.0)).max(initial=0.0))
-
-
-def _primal(program: ConicProgram) -> Lifted:
-    """R is the PSD variable, and a row's scalar is its slack."""
-    rows = _plus(weighted(program.F, 2.0), -program.b)
-    slack = program.a.sum(axis=1)
-    inequalities = scale_rows(rows[slack != 0], -np.sign(slack[slack != 0]))
-    return Lifted(weighted(program.C, 2.0), rows[slack == 0], inequalities)
-
-
-def _dual(program: ConicProgram) -> Lifted:
-    """R is the dual slack sign (C - F'y), and the scalars' slacks sign (c - a'y) are nonnegative.
-
-    Each row has an entry of R to itself, which makes its multiplier y_k an affine form in R.
+    Most y are simply an entry of R. The others are scalars.
     """
-    sign, F = direction(program.sense), program.F
-    C, c = program.C.toarray()[0], program.c.toarray()[0]
-    rows, entries, values = _private_entries(F)
-    constants = constant_multipliers(program)
-    constants[rows] = C[entries] / values
-    y = _plus(sp.csr_array((-sign / values, (rows, entries)), shape=F.shape), constants)
-    others = np.ones(len(C), dtype=bool)
-    others[entries] = False
-    slacks = sign * _plus(-(F.T @ y), C) - sp.eye_array(len(C), format="csr")
-    objective = sp.csr_array(program.b[None, :]) @ y
-    return Lifted(objective, slacks[others], sign * _plus(-(program.a.T @ y), c))
+    sign, F = direction(problem_sense(program)), program.F
+    C, c = sign * program.C.toarray()[0], sign * program.c.toarray()[0]
+    pinned_rows, pinned, coefficients = _pinned(program)
+    values = np.zeros(program.rows)
+    values[pinned_rows] = c[pinned] / coefficients
+    plain = np.flatnonzero(((np.bincount(F.indices, minlength=len(C)) == 1) & (C == 0))[F.indices] & (F.data == 1))
+    plain = plain[np.argsort(F.indices[plain], kind="stable")]
+    rows, first = np.unique(entry_rows(F)[plain], return_index=True)
+    positions, variables = F.indices[plain[first]], np.setdiff1d(np.arange(program.rows), np.r_[rows, pinned_rows])
+
+    cliques = _disjoint(program.blocks, len(variables))
+    size, entries = triangle_size(cliques.order), _entries(cliques, np.arange(len(C)))
+    named = np.r_[entries[positions], first_column(cliques.scalars)]
+    y = _entries_or_constants(np.r_[rows, variables], named, values, size)
+
+    def slacks(matrix: Sparse, constants: Floats, chosen: Indices) -> Sparse:
+        return _sum(_product(sp.csr_array(matrix.T)[chosen], y), _constants(-constants[chosen], size))
+
+    others, kept = np.delete(np.arange(len(C)), positions), np.delete(np.arange(program.scalars), pinned)
+    equalities = _sum(slacks(F, C, others), -unit_rows(entries[others], size))
+    stated = row_lengths(equalities) > 0  # R00 = 1 leaves nothing
+    lifted = Lifted(
+        _product(sp.csr_array(sign * program.b[None, :]), y), equalities[stated], slacks(program.a, c, kept)
+    )
+    in_blocks = np.flatnonzero(np.isin(entries, first_column(np.arange(1, cliques.order))))
+    diagonal = in_blocks + block_positions(program.blocks, in_blocks)[1]
+    z, squares = (
+        sp.hstack([sp.csr_array(-C[at, None]), sp.csr_array(F[:, at].T)], format="csr") for at in (in_blocks, diagonal)
+    )
+    binary = np.r_[False, row_maxima(z - squares) <= CANCELLATION, np.zeros(len(variables), dtype=bool)]
+    width = 1 + program.rows
+    return Readback(
+        relaxation=in_cliques(lifted, cliques, binary),
+        program=program,
+        first_column=stack([unit_rows(np.zeros(1, dtype=np.int64), width), z, unit_rows(1 + variables, width)]),
+        inequality_weights=unit_rows(kept, program.scalars),
+        equality_weights=sp.csr_array((int(stated.sum()), program.rows)),
+        eliminated=(np.arange(stated.sum()), entries[others[stated]]),
+        unknowns=y,
+    )
 
 
-def _private_entries(F: Sparse) -> tuple[Indices, Indices, Floats]:
-    """Row, column and value of each row's largest entry among the columns that no other row has."""
-    private = np.flatnonzero(np.bincount(F.indices)[F.indices] == 1)
-    private = private[np.argsort(-np.abs(F.data[private]), kind="stable")]
-    rows, first = np.unique(entry_rows(F)[private], return_index=True)
-    return rows, F.indices[private[first]], F.data[private[first]]
+def _pinned(program: ConicProgram) -> tuple[Indices, Indices, Floats]:
+    """The rows that only fix a scalar of their own, which is how a file holds a constant: row, scalar, coefficient."""
+    a = program.a
+    rows = np.flatnonzero((row_lengths(program.F) == 0) & (row_lengths(a) == 1))
+    scalars, coefficients = a.indices[a.indptr[rows]], a.data[a.indptr[rows]]
+    pinned: Mask = (np.bincount(a.indices)[scalars] == 1) & (program.b[rows] * coefficients >= 0)
+    return rows[pinned], scalars[pinned], coefficients[pinned]
 
 
-def _plus(forms: Sparse, constants: Floats) -> Sparse:
-    rows = np.flatnonzero(constants)
-    return sp.csr_array(forms + sp.csr_array((constants[rows], (rows, 0 * rows)), shape=forms.shape))
+def _disjoint(blocks: tuple[int, ...], scalars: int) -> Cliques:
+    ends = 1 + pointers(np.array(blocks, dtype=np.int64) - 1)
+    return Cliques(int(ends[-1]) + scalars, tuple(np.r_[0, start:end] for start, end in pairwise(ends)))
+
+
+def _entries(cliques: Cliques, positions: Indices) -> Indices:
+    block, i, j = block_positions(cliques.blocks, positions)
+    before = pointers(np.array(cliques.blocks, dtype=np.int64) - 1)[block]
+    return triangle_index(i + before * (i > 0), j + before * (j > 0))
+
+
+def _constants(values: Floats, size: int) -> Sparse:
+    return keep_entries(unit_rows(np.zeros(len(values), dtype=np.int64), size, values), values != 0)
+
+
+def _entries_or_constants(rows: Indices, entries: Indices, constants: Floats, size: int) -> Sparse:
+    """One form for each constant, where these rows are these entries instead."""
+    return _sum(
+        _constants(constants, size), sp.csr_array((np.ones(len(rows)), (rows, entries)), shape=(len(constants), size))
+    )
+
+
+def _product(weights: Sparse, forms: Sparse) -> Sparse:
+    """weights @ forms, which SciPy would give a workspace as long as R has entries."""
+    columns = used_columns([forms])
+    product = weights @ on_columns(forms, columns)
+    return sp.csr_array(
+        (product.data, columns[product.indices], product.indptr), shape=(weights.shape[0], forms.shape[1])
+    )
+
+
+def _sum(*parts: Sparse) -> Sparse:
+    """On sorted indices, for the same reason."""
+    for part in parts:
+        part.sum_duplicates()
+    return sum(parts[1:], parts[0])

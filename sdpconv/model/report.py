@@ -42,6 +42,8 @@ class Report:
     form: Form | None = None
     constraints: int | None = None
     nonzeros: int | None = None
+    blocks: int | None = None
+    largest_block: int | None = None
     sign: int | None = None
     checks: list[Check] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

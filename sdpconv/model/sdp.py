@@ -3,9 +3,21 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from sdpconv.model.cliques import Cliques
 from sdpconv.model.face import Face
 from sdpconv.model.problem import Problem
-from sdpconv.numerics.arrays import Sparse
+from sdpconv.numerics.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    Sparse,
+    reduce_rows,
+    row_lengths,
+    triangle_index,
+    triangle_position,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,3 +53,63 @@ class Sdp(Lifted):
     def __repr__(self) -> str:
         sizes = f"{self.equalities.shape[0]} equalities, {self.inequalities.shape[0]} inequalities"
         return f"<Sdp: {self.relaxation}, order {self.order}, {sizes}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Split(Lifted):
+    """A relaxation in which only the `cliques` of R must be PSD. Outside them its forms use R's first column alone.
+
+    Like any relaxation, it is met by R = [1; z][1; z]' at each feasible z, with the same objective.
+    """
+
+    cliques: Cliques
+    binary: Mask
+    """The rows with R_jj = R_j0. For a scalar, its bounds stand in for that equality."""
+    basis: Sparse | None = None
+    """If it is scaled, the T for which the user's R is T R T'. It is nearly always diagonal."""
+
+
+def forms_of(lifted: Lifted) -> list[Sparse]:
+    return [lifted.objective, lifted.equalities, lifted.inequalities]
+
+
+def first_column(rows: Indices) -> Indices:
+    """The entries R[row, 0]."""
+    return triangle_index(rows, np.zeros(1, dtype=np.int64))
+
+
+def arrows(equalities: Sparse) -> tuple[Indices, Indices]:
+    """The equalities that say, in so many words, that R[j, j] = R[j, 0]; and their j."""
+    rows = np.flatnonzero(row_lengths(equalities) == 2)
+    pairs = equalities[rows].sorted_indices()
+    i, j = (index.reshape(-1, 2).T for index in triangle_position(pairs.indices))
+    found = (i[0] == i[1]) & (j[0] == 0) & (j[1] == i[1]) & (pairs.data[::2] == -pairs.data[1::2])
+    return rows[found], i[0][found]
+
+
+def unsplit(lifted: Lifted) -> Split:
+    """The same forms, in one block."""
+    if isinstance(lifted, Split):
+        return lifted
+    binary = np.r_[False, lifted.problem.binary[lifted.face.kept]] if isinstance(lifted, Sdp) else None
+    return in_cliques(lifted, Cliques.whole(lifted.order), binary)
+
+
+def in_cliques(lifted: Lifted, cliques: Cliques, binary: Mask | None = None) -> Split:
+    """`binary` marks the rows that are known to be, though the equalities may say so only in combination."""
+    binary = np.zeros(lifted.order, dtype=bool) if binary is None else binary.copy()
+    binary[arrows(lifted.equalities)[1]] = True
+    return Split(*forms_of(lifted), cliques=cliques, binary=binary)
+
+
+def at_square(forms: Sparse, z: Floats, least: float) -> tuple[Floats, Floats]:
+    """Each form's value at R = zz', which is not formed, and the size of its terms. No z_j counts as below `least`."""
+    (i, j), sizes = triangle_position(forms.indices), np.maximum(np.abs(z), least)
+    values, terms = forms.data * z[i] * z[j], np.abs(forms.data) * sizes[i] * sizes[j]
+    return reduce_rows(np.add, values, forms.indptr), reduce_rows(np.add, terms, forms.indptr)
+
+
+def violation(equalities: tuple[Floats, Floats], inequalities: tuple[Floats, Floats]) -> float:
+    """The worst of the values, each relative to the size of its terms."""
+    excess, terms = np.r_[np.abs(equalities[0]), -inequalities[0]], np.r_[equalities[1], inequalities[1]]
+    return float((excess / np.where(terms > 0, terms, 1.0)).max(initial=0.0))

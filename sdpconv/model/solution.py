@@ -1,13 +1,26 @@
 """What solving a relaxation found out."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 
 from sdpconv.model.problem import Sense
 from sdpconv.model.report import Status
 from sdpconv.numerics.arrays import Floats
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+class _OnRequest:
+    """A field that may be given as a function, which is called when the field is first read."""
+
+    def __get__(self, instance: object, owner: type) -> Floats | None:
+        if instance is not None and callable(vars(instance)["_R"]):
+            vars(instance)["_R"] = vars(instance)["_R"]()
+        return None if instance is None else vars(instance)["_R"]
+
+    def __set__(self, instance: object, value: Floats | Callable[[], Floats] | None) -> None:
+        vars(instance)["_R"] = value
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution:
     """Every field is about the relaxation, whichever form its file has. Only status 'ok' has a bound, x and R."""
 
@@ -18,10 +31,33 @@ class Solution:
     sense: Sense
     """The problem's: the bound is a lower bound for 'min', and an upper bound for 'max'."""
     bound: float | None = None
-    x: dict[str, float] | None = field(default=None, repr=False)
+    """The relaxation's value. It is proven if `safe_bound` is as good, and otherwise a warning says that it is not."""
+    safe_bound: float | None = None
+    """The best bound that was proven, whatever the status."""
+    rounded_bound: float | None = None
+    """`safe_bound`, moved on to the next value that the objective can take, if those are whole steps apart."""
+    x: dict[str, float] | None = None
     """The first column of Y = V R V', by name. None for a file without a map."""
-    R: Floats | None = field(default=None, repr=False)
+    R: _OnRequest = _OnRequest()
+    """Dense and PSD. It is completed from its blocks when first read."""
     residuals: dict[str, float] = field(default_factory=dict)
     """'primal', 'dual' and 'gap'; or 'ray', if infeasible or unbounded. Computed here, never taken from the solver."""
     warnings: tuple[str, ...] = ()
-    seconds: dict[str, float] = field(default_factory=dict, repr=False)
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        shown = ("status", "reason", "solver", "sense", "bound", "safe_bound", "residuals", "warnings")
+        return f"Solution({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
+
+
+def with_warnings(solution: Solution, earlier: Iterable[str]) -> Solution:
+    """Unlike dataclasses.replace by itself, this leaves R uncompleted."""
+    return replace(solution, R=vars(solution)["_R"], warnings=(*earlier, *solution.warnings))
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a solve, with what had been proven by then."""
+
+    def __init__(self, solution: Solution) -> None:
+        super().__init__()
+        self.solution = solution

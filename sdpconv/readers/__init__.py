@@ -35,7 +35,9 @@ FORMATS = {
     "mps": Format("mps", "mps", r"(?>(?:\s*+\*.*)*)\s*+(?:name|rows|objsense|objname)\s"),
     "lp": Format("lp", "lp", r"(?>(?:\s*+\\.*)*)\s*+(?:m(?:in|ax)(?:imi[sz]e|imum)?[\s:\\]|subject\s+to\b|/[*/])"),
     "cnf": Format("dimacs.cnf", "cnf", r"(?>(?:\s*+c.*)*)\s*+p[ \t]+cnf\s"),
-    "wcnf": Format("dimacs.wcnf", "wcnf", r"(?>(?:\s*+c.*)*)\s*+(?:p[ \t]+wcnf\s|(?:\d[\s\S]*?\n[ \t]*+)?h[ \t]+-?\d)"),
+    "wcnf": Format(
+        "dimacs.wcnf", "wcnf", r"(?>(?:\s*+c.*)*)\s*+(?:p[ \t]+wcnf\s|(?:-?\d[\s\S]*?\n[ \t]*+)?h[ \t]+-?\d)"
+    ),
     "opb": Format("libraries.opb", "opb", r"(?:\s*+\*.*+)*?\s*+(?:\*[ \t]*+#variable=|m(?:in|ax)(?:imi[sz]e)?\s*+:)"),
     "qplib": Format(
         "libraries.qplib", "qplib", r"(?>(?:\s*+[!%#].*)*)\s*+.++\n(?>(?:\s*+[!%#].*)*)\s*+[LDCQ][CBMIG][NBLDCQ]\s"

@@ -1,26 +1,31 @@
 """A relaxation as a conic program in standard form: itself, or its dual."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 
-from sdpconv.errors import check_choice
-from sdpconv.model.conic import ConicProgram
-from sdpconv.model.problem import direction
-from sdpconv.model.sdp import Sdp
-from sdpconv.numerics.affine import constants_of, normalised, substitute, unit_rows
+from sdpconv.errors import LimitError, check_choice
+from sdpconv.model.conic import ConicProgram, Embedding, Form
+from sdpconv.model.problem import Sense, direction
+from sdpconv.model.sdp import Split, first_column
+from sdpconv.numerics.affine import constants_of, largest_coefficients, on_columns, substitute, unit_rows, unit_scales
 from sdpconv.numerics.arrays import (
     Sparse,
+    distinct,
     entry_chunks,
     keep_entries,
     row_lengths,
     row_maxima,
+    scale_rows,
     stack,
-    triangle_position,
-    triangle_size,
 )
+from sdpconv.numerics.blocks import block_positions
 from sdpconv.numerics.elimination import solve_equations
 from sdpconv.numerics.rounding import Tracked, restrict
 from sdpconv.numerics.tolerances import WELL_CONDITIONED
+from sdpconv.relaxation.free_scalars import anchors, bound_distances, without_free
 from sdpconv.relaxation.presolve.duplicates import sift
 from sdpconv.relaxation.size import MAX_NONZEROS, check_size
 from sdpconv.runtime import progress
@@ -30,81 +35,193 @@ FORMS = ("auto", "primal", "dual")
 _DUAL_REMEDIES = ["use --form primal"]
 
 
-def standard_form(sdp: Sdp, form: str = "auto", max_nonzeros: int = MAX_NONZEROS) -> ConicProgram:
+def standard_form(
+    relaxation: Split, sense: Sense, form: str = "auto", max_nonzeros: int = MAX_NONZEROS, most_rows: float = math.inf
+) -> Embedding:
+    """'auto' is the form with fewer rows or, if both have more than `most_rows`, the one with fewer nonzeros."""
     check_choice("form", form, FORMS)
     progress.report("building the standard form")
-    if form == "auto":
-        rows = row_counts(sdp)
-        form = "dual" if rows["dual"] < rows["primal"] else "primal"
-    return _primal(sdp) if form == "primal" else _dual(sdp, max_nonzeros)
+    rows, given = row_counts(relaxation), relaxation
+    if len(relaxation.cliques.scalars):
+        fixed, halved = anchors(relaxation, direction(sense))
+        equalities, inequalities = stack([relaxation.equalities, fixed]), stack([relaxation.inequalities, halved])
+        relaxation = replace(relaxation, equalities=equalities, inequalities=inequalities)
+    if form == "auto" and min(rows.values()) > most_rows:
+        primal_nonzeros = (
+            sum(part.nnz for part in (given.objective, given.equalities, given.inequalities)) + rows["primal"]
+        )
+        try:
+            built = _dual(relaxation, sense, min(max_nonzeros, primal_nonzeros))
+        except LimitError:
+            built = _primal(relaxation, sense)
+    elif form == "dual" or (form == "auto" and rows["dual"] < rows["primal"]):
+        built = _dual(relaxation, sense, max_nonzeros)
+    else:
+        built = _primal(relaxation, sense)
+    return built if relaxation is given else _without_anchors(built, given)
 
 
-def row_counts(sdp: Sdp) -> dict[str, int]:
-    """The rows of each form, without the one that the dual may need for the objective's constant."""
-    equalities = sdp.equalities.shape[0]
+def row_counts(relaxation: Split) -> dict[Form, int]:
+    """The rows of each form, without the one that it may need for the objective's constant."""
+    cliques, equalities = relaxation.cliques, relaxation.equalities.shape[0]
+    links, scalars = len(cliques.overlaps[0]), len(cliques.scalars)
     return {
-        "primal": 1 + equalities + sdp.inequalities.shape[0],
-        "dual": max(1, triangle_size(sdp.order) - 1 - equalities),
+        "primal": max(1, len(cliques) + links + equalities + relaxation.inequalities.shape[0] - scalars),
+        "dual": max(1, cliques.size - len(cliques) - links + scalars - equalities),
     }
 
 
-def _primal(sdp: Sdp) -> ConicProgram:
-    """Row 0 is R00 = 1, which carries the objective's constant. Each inequality gets a slack."""
-    constraints = stack([sdp.equalities, sdp.inequalities])
-    b = np.concatenate([[1.0], 0.0 - constants_of(constraints)])
-    constraints = keep_entries(constraints, constraints.indices != 0)
-    F = stack([unit_rows(np.zeros(1, dtype=np.int64), constraints.shape[1]), constraints])
-    del constraints
-    scalars = sdp.inequalities.shape[0]
-    slacks = unit_rows(np.arange(scalars), scalars, np.full(scalars, -1.0))
-    return ConicProgram(
-        sense=sdp.problem.sense,
-        form="primal",
-        blocks=(sdp.order,),
-        C=_halve_off_diagonals(sdp.objective.copy()),
-        c=sp.csr_array((1, scalars)),
-        F=_halve_off_diagonals(F),
-        a=stack([sp.csr_array((len(b) - scalars, scalars)), slacks]),
-        b=b,
+def _without_anchors(built: Embedding, given: Split) -> Embedding:
+    """A proof must not rest on them, as they do cut off points."""
+    equalities, (rows, entries) = given.equalities.shape[0], built.eliminated
+    return replace(
+        built,
+        relaxation=given,
+        inequality_weights=built.inequality_weights[: given.inequalities.shape[0]],
+        equality_weights=built.equality_weights[:equalities],
+        eliminated=(rows[rows < equalities], np.setdiff1d(entries, built.relaxation.equalities[equalities:].indices)),
     )
 
 
-def _halve_off_diagonals(forms: Sparse) -> Sparse:
+def _primal(relaxation: Split, sense: Sense) -> Embedding:
+    """First X_00 = 1 for each block, and block 0's carries the objective's constant. Then the constraints, each
+    inequality with a slack. Last, the rows that make overlapping blocks agree."""
+    cliques, equalities, slacks = relaxation.cliques, relaxation.equalities.shape[0], relaxation.inequalities.shape[0]
+    size, scalars = max(cliques.size, 1), cliques.scalars  # position 0 is the constant too, even with no block
+
+    def placed(forms: Sparse) -> Sparse:
+        """By positions, then room for the slacks, and then the scalars."""
+        if cliques.is_whole:
+            return forms
+        columns = cliques.positions(forms.indices)
+        outside = (columns < 0) & (forms.indices > 0)
+        columns[outside] = size + slacks + np.searchsorted(first_column(scalars), forms.indices[outside])
+        width = size + slacks + len(scalars)
+        return sp.csr_array((forms.data, np.maximum(columns, 0), forms.indptr), shape=(forms.shape[0], width))
+
+    rows = placed(stack([relaxation.equalities, relaxation.inequalities]))
+    z = unit_rows(first_column(np.arange(cliques.order)), relaxation.objective.shape[1])
+    others, left = placed(stack([relaxation.objective, z])), np.arange(equalities + slacks)
+    a = stack([sp.csr_array((equalities, slacks)), unit_rows(np.arange(slacks), slacks, np.full(slacks, -1.0))])
+    c = sp.csr_array((others.shape[0], slacks))
+    if len(scalars):
+        rows = rows + sp.csr_array((a.data, a.indices.astype(np.int64) + size, a.indptr), shape=rows.shape)
+        distances = np.r_[np.full(equalities, np.inf), bound_distances(relaxation.inequalities)]
+        left, rows, others = without_free(rows, others, size + slacks, distances)
+        (rows, a), (others, c) = _cut(rows, size), _cut(others, size)
+    elif not cliques.is_whole:
+        rows, others = _cut(rows, size)[0], _cut(others, size)[0]
+
+    copies, originals = cliques.overlaps
+    blocks, b = len(cliques), 0.0 - constants_of(rows)
+    rows = keep_entries(rows, rows.indices != 0)
+    F = stack([unit_rows(cliques.starts[:-1], size), rows, unit_rows(copies, size) - unit_rows(originals, size)])
+    del rows
+    C, z = others[:1], others[1:]
+    program = ConicProgram(
+        sense=sense,
+        form="primal",
+        blocks=cliques.blocks,
+        C=_halve_off_diagonals(C, cliques.blocks),
+        c=c[:1],
+        F=_halve_off_diagonals(F, cliques.blocks),
+        a=stack([sp.csr_array((blocks, slacks)), a, sp.csr_array((len(copies), slacks))]),
+        b=np.concatenate([np.ones(blocks), b, np.zeros(len(copies))]),
+    )
+    if not blocks:
+        program = _with_constant(replace(program, C=C[:, :0], F=F[:, :0]), constants_of(C)[0])
+    stated = np.flatnonzero(left < equalities)
+    shifted = sp.csr_array(
+        (z.data, z.indices + np.int64(1) * (z.indices > 0), z.indptr), shape=(z.shape[0], cliques.size + 1)
+    )
+    return Embedding(
+        relaxation=relaxation,
+        program=program,
+        first_column=_widened(sp.hstack([shifted, c[1:]], format="csr"), 1 + cliques.size + program.scalars),
+        inequality_weights=unit_rows(np.arange(slacks), program.scalars),
+        equality_weights=sp.csr_array(
+            (np.ones(len(stated)), (left[stated], blocks + stated)), shape=(equalities, program.rows)
+        ),
+        eliminated=(np.setdiff1d(np.arange(equalities), left), first_column(scalars)),
+    )
+
+
+def _widened(matrix: Sparse, columns: int) -> Sparse:
+    return sp.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], columns))
+
+
+def _cut(forms: Sparse, column: int) -> tuple[Sparse, Sparse]:
+    return forms[:, :column].sorted_indices(), forms[:, column:].sorted_indices()
+
+
+def _halve_off_diagonals(forms: Sparse, blocks: tuple[int, ...]) -> Sparse:
     """In place, because in a file one value stands for both positions."""
-    for part, _ in entry_chunks(forms, 250_000):
-        i, j = triangle_position(forms.indices[part])
+    for part, _ in entry_chunks(forms, 250_000) if blocks else ():
+        _, i, j = block_positions(blocks, forms.indices[part])
         forms.data[part] *= np.where(i == j, 1.0, 0.5)
     return forms
 
 
-def _dual(sdp: Sdp, max_nonzeros: int) -> ConicProgram:
+def _dual(relaxation: Split, sense: Sense, max_nonzeros: int) -> Embedding:
     """With the equalities solved, the relaxation is min q0 + q'u over R0 + sum u_k R_k PSD and g0 + Gu >= 0.
 
     Its dual is max q0 - <R0, X> - g0's over <R_k, X> + G_k's = q_k. A maximisation is negated before and after.
     """
-    entries = triangle_size(sdp.order)
-    check_size(entries, max_nonzeros, _DUAL_REMEDIES)
-    uses = np.bincount(sdp.inequalities.indices, minlength=entries).astype(np.float64)
-    basis = solve_equations(sdp.equalities, uses=uses).basis
-    R = basis.forms
-    check_size(R.nnz + int(uses @ row_lengths(R)), max_nonzeros, _DUAL_REMEDIES)
-    inequalities = restrict(sdp.inequalities, basis)
-    G, warnings = inequalities.as_safe_inequalities(), _accuracy_warning(basis, inequalities)
-    del uses, basis, inequalities
-    G = normalised(G[sift(G).distinct])
-    q = substitute(sdp.objective, R).toarray()[0]
-    sign = direction(sdp.problem.sense)
-    R, G = sp.csr_array(R.T), sp.csr_array(G.T)
-    C, c, F, a, b = -sign * R[:1], -sign * G[:1], R[1:], G[1:], sign * q[1:] + 0.0
-    if q[0] or not len(b):
-        # SDPA files have no constant, and no solver takes a file with no rows: one more scalar, fixed to 1.
-        c = sp.hstack([c, sp.csr_array([[q[0]]])], format="csr")
-        a.resize(len(b), c.shape[1])
-        a = stack([a, unit_rows(np.array([c.shape[1] - 1]), c.shape[1])])
-        F, b = stack([F, sp.csr_array((1, entries))]), np.append(b, 1.0)
-    return ConicProgram(
-        sense="max" if sign > 0 else "min", form="dual", blocks=(sdp.order,), C=C, c=c, F=F, a=a, b=b, warnings=warnings
+    cliques = relaxation.cliques
+    check_size(cliques.size, max_nonzeros, _DUAL_REMEDIES)
+    z, at_positions = first_column(np.arange(cliques.order)), None if cliques.is_whole else cliques.entries()
+    entries = np.arange(cliques.size) if at_positions is None else distinct(np.concatenate([at_positions, z]))
+    objective, equalities, inequalities = (
+        on_columns(forms, entries) for forms in (relaxation.objective, relaxation.equalities, relaxation.inequalities)
     )
+    uses = np.bincount(inequalities.indices, minlength=len(entries)).astype(np.float64)
+    # Among continuous variables products go first, or a linear row would be hidden in entries of far other sizes.
+    products = None if relaxation.binary[1:].all() else ~np.isin(entries, z)
+    solved = solve_equations(equalities, continuous=products, uses=uses)
+    R, eliminated, z = solved.basis.forms, np.delete(entries, solved.kept), np.searchsorted(entries, z)
+    check_size(R.nnz + int(uses @ row_lengths(R)), max_nonzeros, _DUAL_REMEDIES)
+    restricted = restrict(inequalities, solved.basis)
+    G, warnings = restricted.as_safe_inequalities(), _accuracy_warning(solved.basis, restricted)
+    del uses, solved, restricted
+    kept = sift(G).distinct
+    G = G[kept]
+    scales = unit_scales(largest_coefficients(G) if relaxation.basis is None else row_maxima(G))
+    q, z, sign = substitute(objective, R).toarray()[0], R[z], direction(sense)
+    R = sp.csr_array((R if at_positions is None else R[np.searchsorted(entries, at_positions)]).T)
+    G = sp.csr_array(scale_rows(G, scales).T)
+    program = ConicProgram(
+        sense="max" if sign > 0 else "min",
+        form="dual",
+        blocks=cliques.blocks,
+        C=-sign * R[:1],
+        c=-sign * G[:1],
+        F=R[1:],
+        a=G[1:],
+        b=sign * q[1:] + 0.0,
+        warnings=warnings,
+    )
+    # Here b holds the objective. Solvers measure feasibility against C and c, so a large constant must not be there.
+    program = _with_constant(program, q[0], 1.0 if relaxation.basis is None else 1 / unit_scales(np.abs(q[:1]))[0])
+    return Embedding(
+        relaxation=relaxation,
+        program=program,
+        first_column=_widened(z, 1 + program.rows),
+        inequality_weights=sp.csr_array(
+            (scales, (kept, np.arange(len(kept)))), shape=(inequalities.shape[0], program.scalars)
+        ),
+        equality_weights=sp.csr_array((equalities.shape[0], program.rows)),
+        eliminated=(np.arange(equalities.shape[0]), eliminated),
+    )
+
+
+def _with_constant(program: ConicProgram, constant: float, value: float = 1.0) -> ConicProgram:
+    """SDPA files have no constant, and no solver takes a file with no rows: one more scalar, fixed to `value`."""
+    if not constant and program.rows:
+        return program
+    c = sp.hstack([program.c, sp.csr_array([[constant / value]])], format="csr")
+    a = stack([_widened(program.a, c.shape[1]), unit_rows(np.array([program.scalars]), c.shape[1])])
+    F = stack([program.F, sp.csr_array((1, program.F.shape[1]))])
+    return replace(program, c=c, F=F, a=a, b=np.append(program.b, value))
 
 
 def _accuracy_warning(basis: Tracked, inequalities: Tracked) -> tuple[str, ...]:
@@ -112,4 +229,4 @@ def _accuracy_warning(basis: Tracked, inequalities: Tracked) -> tuple[str, ...]:
     magnified = suspects.terms.max(axis=1) > WELL_CONDITIONED * np.maximum(row_maxima(suspects.forms), 1.0)
     if not (magnified.any() or inequalities.doubtful().any()):
         return ()
-    return ("the dual form lost many digits to badly scaled rows; rescale the problem, or use --form primal",)
+    return ("the dual form lost many digits to badly scaled rows; use --scale, or --form primal",)

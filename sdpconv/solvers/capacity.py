@@ -1,36 +1,121 @@
-"""What the solvers can hold, and how long they take."""
+"""What each solver can hold, and roughly how long it takes. The choice of a solver, refusals and advice all ask here.
 
-import os
+Times are for one core that multiplies matrices at 40 billion operations a second, and may be off by a factor of five.
+"""
 
-from sdpconv.errors import LimitError
-from sdpconv.model.conic import ConicProgram
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from importlib.util import find_spec
 
-_MATRIX_COPIES = 10
-"""No solver, with our judging of its answer, holds fewer dense matrices of R's order."""
+from sdpconv.errors import InputError, LimitError
+from sdpconv.model.conic import ConicProgram, Form
+from sdpconv.model.sdp import Split, forms_of
+from sdpconv.numerics.arrays import triangle_size
+from sdpconv.relaxation.standard_form import row_counts
+from sdpconv.runtime.memory import available_bytes
+from sdpconv.writers.cautions import CSDP_ROWS
 
 INTERIOR_POINT_ROWS = 30_000
 """An interior-point solver factors a dense matrix with a row for each row of the file; at this size it takes 7 GB."""
 
-SECONDS_A_STEP, MINUTES_IN_ALL = 3000, 5000
-"""The rows at which that matrix makes one step take a second, and a whole solve minutes."""
+QUICK, PATIENT = 10.0, 300.0
+"""Seconds that a user will not mind, and that one will wait for without having been told."""
+
+LARGEST_DENSE_ORDER, MOST_QUICK_NONZEROS = 2000, 5_000_000
+"""Past these, even checking a solution against the definition of its relaxation is slow."""
+
+_SMALLER = "Start again from the model, with --relax shor or --fr probe; or, for dnn and above, with --solver admm."
+_SPEED, _STEPS = 4e10, 25
 
 
-def is_within(program: ConicProgram, rows: int) -> bool:
-    """Whether no other part of a step costs more than factoring a matrix of so many rows."""
-    return program.rows <= rows and program.order <= 500 and program.nonzeros <= 5_000_000
+@dataclass(frozen=True)
+class Shape:
+    form: Form
+    rows: int
+    blocks: tuple[int, ...]
+    nonzeros: int
+
+    @classmethod
+    def of(cls, program: ConicProgram) -> "Shape":
+        return cls(program.form, program.rows, program.blocks, program.nonzeros)
+
+    @classmethod
+    def both(cls, relaxation: Split) -> list["Shape"]:
+        """Of its two forms, without building them."""
+        nonzeros = sum(part.nnz for part in forms_of(relaxation))
+        return [
+            cls(form, rows, relaxation.cliques.blocks, nonzeros + rows) for form, rows in row_counts(relaxation).items()
+        ]
 
 
-def check_memory(program: ConicProgram, *, interior_point: bool) -> None:
-    """Refuse what cannot fit, before the system starts to swap or to end processes."""
-    if not hasattr(os, "sysconf"):
-        return
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    for size, needed, remedy in (
-        (f"order {program.order:,}", 8 * _MATRIX_COPIES * program.order**2, "Try a stronger --fr"),
-        (f"{program.rows:,} rows", 8 * program.rows**2 * interior_point, "Try --solver scs, or the other --form"),
-    ):
-        if needed > memory:
-            raise LimitError(
-                f"a program with {size} needs {needed / 1e9:,.0f} GB or more, and this machine has {memory / 1e9:,.0f}."
-                f"\n  {remedy}."
-            )
+@dataclass(frozen=True)
+class Plan:
+    solver: str
+    shape: Shape
+    bytes: float
+    seconds: float
+
+    @property
+    def fits(self) -> bool:
+        return self.bytes <= available_bytes() and math.isfinite(self.seconds)
+
+
+def plan(solver: str, shape: Shape) -> Plan:
+    """With what judging the answers takes. The time is infinite if the solver cannot take the program at all."""
+    m, nonzeros, count = float(shape.rows), shape.nonzeros, len(shape.blocks)
+    squares, cubes = (sum(float(order) ** power for order in shape.blocks) for power in (2, 3))
+    memory, judging = _judging_bytes(shape), 30 * cubes / _SPEED + 1e-3 * count
+    if solver == "highs":
+        return Plan(solver, shape, memory, math.inf if count else 1e-6 * nonzeros)
+    if solver == "scs":
+        return Plan(solver, shape, 3 * memory, 1 + 20_000 * (12 * cubes / _SPEED + 1e-8 * nonzeros + 1e-5 * count))
+    if solver == "clarabel":  # it factors a sparse matrix, in which each block is dense with a row for each entry
+        entries = [float(triangle_size(order)) for order in shape.blocks]
+        step = sum(size**3 for size in entries) / _SPEED + 1e-6 * nonzeros
+        step *= 1.5 if shape.form == "primal" else 1.0
+        return Plan(solver, shape, 2 * memory + 40 * sum(size**2 for size in entries), 0.6 + _STEPS * step + judging)
+    step = m**3 / 3 / _SPEED + 2e-9 * m * (nonzeros + squares / max(count, 1))
+    if solver == "cvxopt":
+        step += 40 * cubes / _SPEED + 2e-8 * m * m + judging
+        return Plan(solver, shape, memory + 200 * squares + 28 * m * m, _STEPS * step)
+    is_refused = solver == "csdp" and m > CSDP_ROWS
+    return Plan(solver, shape, memory + 8 * m * m, math.inf if is_refused else _STEPS * (step + 15 * cubes / _SPEED))
+
+
+def plans(solver: str, shapes: Iterable[Shape]) -> list[Plan]:
+    """Those that fit, the quickest first. SCS is the last resort of 'auto', as it seldom gets all the digits."""
+    solvers = ["highs", "cvxopt", "clarabel", *["scs"] * bool(find_spec("scs"))] if solver == "auto" else [solver]
+    shapes = list(shapes)
+    fitting = [found for name in solvers for shape in shapes if (found := plan(name, shape)).fits]
+    return sorted(fitting, key=lambda found: found.seconds + (found.solver == "scs") * PATIENT)
+
+
+def refusal(solver: str, shapes: list[Shape]) -> InputError | LimitError:
+    """For when there is no plan."""
+    largest = max(shapes[0].blocks, default=0)
+    others = plans("auto", shapes)
+    remedy = f"Use --solver {others[0].solver}." if others else _SMALLER
+    if solver == "highs" and largest:
+        return InputError(f"HiGHS solves LPs, and this relaxation has a PSD block of order {largest:,}.\n  {remedy}")
+    best = min((plan("scs" if solver == "auto" else solver, shape) for shape in shapes), key=lambda found: found.bytes)
+    if solver == "auto" and best.fits:
+        remedy = "Install the 'scs' extra, whose solver can hold it."
+        best = min((plan("cvxopt", shape) for shape in shapes), key=lambda found: found.bytes)
+    size = f"{best.shape.rows:,} rows and a largest block of order {largest:,}"
+    need = f"needs about {best.bytes / 1e9:,.1f} GB, and {available_bytes() / 1e9:,.1f} GB are available"
+    need = need if math.isfinite(best.seconds) else f"stops at {CSDP_ROWS:,} rows"
+    return LimitError(f"for {size}, {best.solver} {need}.\n  {remedy}")
+
+
+def check_judging(shape: Shape) -> None:
+    """Refuse a solution that there is no memory to check."""
+    if _judging_bytes(shape) > available_bytes():
+        raise LimitError(
+            f"checking a block of order {max(shape.blocks):,} needs about {_judging_bytes(shape) / 1e9:,.1f} GB, and "
+            f"{available_bytes() / 1e9:,.1f} GB are available.\n  Convert with --split, or use a larger machine."
+        )
+
+
+def _judging_bytes(shape: Shape) -> float:
+    return 150 * shape.nonzeros + 250 * sum(float(order) ** 2 for order in shape.blocks)

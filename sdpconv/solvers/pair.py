@@ -1,85 +1,105 @@
-"""A conic program and its dual as vectors, which is how solvers take them and how solutions are judged."""
+"""A conic program and its dual as vectors, which is how solvers take them."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 
 from sdpconv.model.conic import ConicProgram, Form, weighted
 from sdpconv.model.problem import direction
-from sdpconv.numerics.arrays import Floats, Indices, Sparse, triangle_size
+from sdpconv.numerics.arrays import Floats, Indices, Sparse
+from sdpconv.numerics.blocks import block_positions, block_starts
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """What a solver returned: a solution, a ray, or its last attempt at either."""
+    """What a solver returned: a solution, a ray, or an attempt at either."""
 
     x: Floats
     y: Floats
     message: str = ""
     """The solver's own word on it. It is quoted, and never believed."""
+    iteration: int | None = None
+
+
+@dataclass(frozen=True)
+class Step:
+    """What a solver that keeps its iterates to itself says of one."""
+
+    iteration: int
+    gap: float
+
+
+Watch: TypeAlias = Callable[[Point | Step], object]
+"""An adapter shows it all that it can. It raises when it has seen enough."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Pair:
     """min c'x over Ax = b with x in K, and max b'y over z = c - A'y in K.
 
-    A vector in K is the nonnegative scalars, then the lower triangle of a PSD matrix by rows, with the off-diagonals
+    A vector in K is the nonnegative scalars, then each PSD block's lower triangle by rows, with the off-diagonals
     times sqrt 2. The relaxation is the first program in the primal form, and the second in the dual form.
     """
 
     A: Sparse
     b: Floats
     c: Floats
-    order: int
+    blocks: tuple[int, ...]
     form: Form
-    unit: float
-    offset: float = 0.0
-    """The bound is `unit` times the optimal value, plus this."""
 
     @classmethod
     def of(cls, program: ConicProgram) -> "Pair":
-        sign = direction(program.sense)
-        A = sp.hstack([program.a, weighted(program.F, math.sqrt(2))], format="csr")
-        c = np.concatenate([program.c.toarray()[0], weighted(program.C, math.sqrt(2)).toarray()[0]])
-        return cls(A=A, b=program.b, c=sign * c, order=program.order, form=program.form, unit=sign)
+        C, F = (weighted(part, program.blocks, math.sqrt(2)) for part in (program.C, program.F))
+        c = direction(program.sense) * np.concatenate([program.c.toarray()[0], C.toarray()[0]])
+        return cls(
+            A=sp.hstack([program.a, F], format="csr"), b=program.b, c=c, blocks=program.blocks, form=program.form
+        )
 
-    @property
+    @cached_property
     def scalars(self) -> int:
-        return len(self.c) - triangle_size(self.order)
+        return len(self.c) - int(block_starts(self.blocks)[-1])
 
     def program(self) -> ConicProgram:
         """The first program of the pair, for the writers."""
         c, split = sp.csr_array(self.c[None, :]), self.scalars
-        C, F = (weighted(part[:, split:], math.sqrt(0.5)) for part in (c, self.A))
+        C, F = (weighted(part[:, split:], self.blocks, math.sqrt(0.5)) for part in (c, self.A))
         return ConicProgram(
-            sense="min", form=self.form, blocks=(self.order,), C=C, c=c[:, :split], F=F, a=self.A[:, :split], b=self.b
+            sense="min", form=self.form, blocks=self.blocks, C=C, c=c[:, :split], F=F, a=self.A[:, :split], b=self.b
         )
-
-    def without_objective(self) -> "Pair":
-        """The relaxation as a question of feasibility."""
-        if self.form == "primal":
-            return replace(self, c=np.zeros_like(self.c))
-        return replace(self, b=np.zeros_like(self.b))
 
     def slack(self, y: Floats) -> Floats:
         z: Floats = self.c - self.A.T @ y
         return z
 
-    def matrix(self, vector: Floats) -> Floats:
-        """The symmetric matrix in a vector of K's space."""
-        i, j = np.tril_indices(self.order)
-        matrix = np.empty((self.order, self.order))
-        matrix[i, j] = matrix[j, i] = vector[self.scalars :] * np.where(i == j, 1.0, math.sqrt(0.5))
-        return matrix
+    def parts(self, vector: Floats) -> tuple[Floats, Floats]:
+        """The scalars of a vector in K's space, and the plain entries of its triangles."""
+        return vector[: self.scalars], vector[self.scalars :] / self._weights
 
-    def vector(self, scalars: Floats, matrix: Floats) -> Floats:
-        """The inverse of `matrix`. It reads the lower triangle only."""
-        i, j = np.tril_indices(self.order)
-        return np.concatenate([scalars, matrix[i, j] * np.where(i == j, 1.0, math.sqrt(2))])
+    def vector(self, scalars: Floats, entries: Floats) -> Floats:
+        """The inverse of `parts`."""
+        return np.concatenate([scalars, entries * self._weights])
+
+    def places(self) -> tuple[Indices, Indices, Indices]:
+        """The block, row and column of each entry of the triangles."""
+        return block_positions(self.blocks, np.arange(len(self.c) - self.scalars))
 
     def by_columns(self) -> Indices:
-        """The permutation of a vector that lists the lower triangle by columns."""
-        i, j = np.tril_indices(self.order)
-        return np.concatenate([np.arange(self.scalars), self.scalars + np.lexsort((i, j))])
+        """The permutation of the entries that lists each lower triangle by columns."""
+        block, i, j = self.places()
+        return np.lexsort((i, j, block))
+
+    def in_squares(self) -> tuple[Indices, Indices]:
+        """Where each entry (i, j), and its mirror image, are when every block is stored in full by columns."""
+        (block, i, j), orders = self.places(), np.array(self.blocks, dtype=np.int64)
+        starts = (np.cumsum(orders**2) - orders**2)[block]
+        return starts + j * orders[block] + i, starts + i * orders[block] + j
+
+    @cached_property
+    def _weights(self) -> Floats:
+        _, i, j = self.places()
+        return np.where(i == j, 1.0, math.sqrt(2))

@@ -1,48 +1,51 @@
 """From another program's solution file to a Solution, judged like any other."""
 
-import time
-from dataclasses import replace
-
 import numpy as np
 
 from sdpconv.errors import InputError
+from sdpconv.model.conic import ConicProgram
 from sdpconv.model.solution import Solution
-from sdpconv.numerics.tolerances import FOREIGN_SOLUTION
+from sdpconv.numerics.tolerances import FOREIGN_SOLUTION, QUIET_GAP
+from sdpconv.relaxation.scaling import likely_sizes
+from sdpconv.runtime.deadline import NEVER
 from sdpconv.runtime.opening import label
-from sdpconv.solvers.capacity import check_memory
+from sdpconv.solvers import capacity
+from sdpconv.solvers.answer import Translator
+from sdpconv.solvers.findings import Findings
+from sdpconv.solvers.judge import Judge
 from sdpconv.solvers.pair import Pair
-from sdpconv.solvers.scaling import scale
 from sdpconv.solvers.solution_files import SolutionFile, foreign_solution, read_solution
-from sdpconv.solvers.verdict import MAYBE_INFEASIBLE, solution_of
-from sdpconv.writers.loading import load
-from sdpconv.writers.map_file import find_map
+from sdpconv.solvers.solving import Origin
+from sdpconv.writers.map_file import Map
 
 _ENOUGH_DIGITS = 10
 
 
-def recover_file(path: str, solution_path: str, format_name: str | None = None) -> Solution:
-    start = time.perf_counter()
-    loaded = load(path, format_name)
-    program, mapping = loaded.program, find_map(path, loaded)
-    check_memory(program, interior_point=False)
-    pair = Pair.of(program)
-    found = read_solution(solution_path, pair)
-    read = time.perf_counter()
-    scaled = scale(program)
-    solution = solution_of(scaled, scaled.from_file(found.point), found.solver, mapping)
-    if solution.status == "failed":
-        _blame_the_file(found, pair, label(solution_path))
-    if solution.status == "unbounded":
-        solution = replace(solution, warnings=(MAYBE_INFEASIBLE,))
-    return replace(solution, seconds={"read": round(read - start, 6), "recover": round(time.perf_counter() - read, 6)})
-
-
-def _blame_the_file(found: SolutionFile, pair: Pair, file: str) -> None:
-    """Raise if the solution is no good for another reason than that the solver stalled."""
-    if found.digits < _ENOUGH_DIGITS:
+def recover_solution(program: ConicProgram, mapping: Map | None, path: str, limit: int | None = None) -> Solution:
+    capacity.check_judging(capacity.Shape.of(program))
+    origin = Origin.of_file(program, mapping)
+    assert origin.file is not None
+    relaxation = origin.minimised(origin.file.relaxation)
+    translator, judge = Translator(origin.file, relaxation), Judge(relaxation, NEVER)
+    found = read_solution(path, translator.pair, limit)
+    if not (mapping and mapping.layout and mapping.layout.is_scaled):
+        judge.sizes = np.maximum(
+            likely_sizes(relaxation, 1.0), 1
+        )  # the solver's errors are no smaller for small variables
+    findings = Findings(found.solver)
+    findings.examine(found.point, translator, judge)
+    findings.try_harder(judge, QUIET_GAP / 10)
+    conclusion = findings.conclusion()
+    if conclusion.status == "failed" and found.digits < _ENOUGH_DIGITS:
         cause = f"its numbers have only {found.digits} digits, too few to check a bound"
-        remedy = "Run SDPA with -p FILE, where the print formats in FILE are %+.16e; docs/solvers.md has one."
-        raise InputError.at(file, None, cause, remedy)
+        remedy = "Run SDPA with -p FILE, where the print formats in FILE are %+.16e; docs/recipes.md has one."
+        raise InputError.at(label(path), None, cause, remedy)
+    if conclusion.status in ("ok", "failed"):
+        _check_it_is_ours(found, translator.pair, label(path))
+    return origin.solution(conclusion)
+
+
+def _check_it_is_ours(found: SolutionFile, pair: Pair, file: str) -> None:
     x, y, z = found.point.x, found.point.y, found.z
     with np.errstate(all="ignore"):
         finished = abs(x @ z) <= FOREIGN_SOLUTION * (1 + abs(pair.c @ x))

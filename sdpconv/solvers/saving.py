@@ -23,12 +23,18 @@ def _mat(solution: Solution, stream: BinaryIO) -> None:
 
 
 def _json(solution: Solution, stream: BinaryIO) -> None:
-    fields = {"bound": solution.bound, "x": solution.x, "R": np.asarray(solution.R).tolist()}
+    fields = {
+        "bound": solution.bound,
+        "safe_bound": solution.safe_bound,
+        "x": solution.x,
+        "R": np.asarray(solution.R).tolist(),
+    }
     stream.write(json.dumps(fields).encode() + b"\n")
 
 
 def _arrays(solution: Solution, name_type: type) -> dict[str, Any]:
-    arrays: dict[str, Any] = {"bound": solution.bound, "R": solution.R}
+    arrays: dict[str, Any] = {"bound": solution.bound, "safe_bound": solution.safe_bound, "R": solution.R}
+    arrays = {name: value for name, value in arrays.items() if value is not None}
     if solution.x is not None:
         arrays |= {"x": np.array(list(solution.x.values())), "names": np.array(list(solution.x), dtype=name_type)}
     return arrays

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdpconv.errors import InputError
-from sdpconv.numerics.arrays import Floats
+from sdpconv.numerics.arrays import Floats, triangle_index
+from sdpconv.numerics.blocks import block_starts
 from sdpconv.runtime.opening import decode, label
 from sdpconv.solvers.pair import Pair, Point
 from sdpconv.writers.entries import content_of, indices, table
@@ -30,16 +31,16 @@ class _OtherSizeError(Exception):
     pass
 
 
-def read_solution(path: str, pair: Pair) -> SolutionFile:
+def read_solution(path: str, pair: Pair, limit: int | None = None) -> SolutionFile:
     file = label(path)
-    text = decode(content_of(path), file)
+    text = decode(content_of(path, limit), file)
     try:
         return _sdpa(text, pair) if "phase.value" in text else _csdp(text, pair)
     except _OtherSizeError:
         raise foreign_solution(file, "its sizes differ from the file's") from None
     except ValueError as error:
         cause = f"this is not a whole solution file of CSDP, SDPA or DSDP ({error})"
-        raise InputError.at(file, None, cause, "See docs/solvers.md for how to have each solver write one.") from None
+        raise InputError.at(file, None, cause, "See docs/recipes.md for how to have each solver write one.") from None
 
 
 def foreign_solution(file: str, evidence: str) -> InputError:
@@ -53,9 +54,10 @@ def _csdp(text: str, pair: Pair) -> SolutionFile:
     y, entries = _numbers(first), table(rest.encode(), 5)
     if not len(entries) or not text.endswith("\n"):
         raise ValueError("it ends too soon")
-    matrix, block = indices(entries[:, 0] - 1, 2), entries[:, 1]
-    sizes = np.where(block == 1, pair.order, pair.scalars)
-    if len(y) != len(pair.b) or (block > 2).any() or (entries[:, 2:4].max(axis=1) > sizes).any():
+    matrix, sizes = indices(entries[:, 0] - 1, 2), np.array([*pair.blocks, pair.scalars])
+    if len(y) != len(pair.b) or (entries[:, 1] > len(sizes)).any():
+        raise _OtherSizeError
+    if (entries[:, 2:4].max(axis=1) > sizes[indices(entries[:, 1] - 1, len(sizes))]).any():
         raise _OtherSizeError
     z, x = (_gathered(entries[matrix == which], pair) for which in (0, 1))
     digits = _digits(first)
@@ -63,12 +65,11 @@ def _csdp(text: str, pair: Pair) -> SolutionFile:
 
 
 def _gathered(entries: Floats, pair: Pair) -> Floats:
-    square, diagonal = entries[entries[:, 1] == 1], entries[entries[:, 1] == 2]
-    scalars, matrix = np.zeros(pair.scalars), np.zeros((pair.order, pair.order))
-    scalars[indices(diagonal[:, 2] - 1, pair.scalars)] = diagonal[:, 4]
-    i, j = indices(square[:, 2] - 1, pair.order), indices(square[:, 3] - 1, pair.order)
-    matrix[i, j] = matrix[j, i] = square[:, 4]
-    return pair.vector(scalars, matrix)
+    block, i, j = (indices(entries[:, column] - 1, 2**62) for column in (1, 2, 3))
+    values, is_scalar = np.zeros(len(pair.c)), block == len(pair.blocks)
+    places = pair.scalars + block_starts(pair.blocks)[block] + triangle_index(np.maximum(i, j), np.minimum(i, j))
+    values[np.where(is_scalar, i, places)] = entries[:, 4]
+    return pair.vector(values[: pair.scalars], values[pair.scalars :])
 
 
 def _sdpa(text: str, pair: Pair) -> SolutionFile:
@@ -77,10 +78,10 @@ def _sdpa(text: str, pair: Pair) -> SolutionFile:
     if found is None or "NOPRINT" in found[0]:
         raise ValueError("xVec, xMat or yMat is missing")
     y, Z, Y = (_numbers(re.sub("[{},]", " ", part)) for part in found.groups())
-    square = pair.order**2
+    square = sum(order**2 for order in pair.blocks)
     if (len(y), len(Z), len(Y)) != (len(pair.b), square + pair.scalars, square + pair.scalars):
         raise _OtherSizeError
-    z, x = (pair.vector(part[square:], part[:square].reshape(pair.order, pair.order)) for part in (Z, Y))
+    z, x = (pair.vector(part[square:], part[pair.in_squares()[0]]) for part in (Z, Y))
     return SolutionFile("sdpa", Point(x, -y), z, min(map(_digits, found.groups())))
 
 

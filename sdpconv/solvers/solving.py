@@ -1,89 +1,104 @@
-"""Running a solver on a conic program, and saying what that shows."""
+"""A relaxation or a written program in, and a Solution in the user's terms out."""
 
-import os
-import time
-from dataclasses import replace
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
-from sdpconv.errors import check_limit, check_type
-from sdpconv.model.conic import ConicProgram
-from sdpconv.model.readback import binaries, in_units, lifted_of
-from sdpconv.model.sdp import Lifted, Sdp
-from sdpconv.model.solution import Solution
-from sdpconv.numerics.tolerances import RESIDUAL, UNBOUNDED_RAY
-from sdpconv.relaxation.standard_form import standard_form
-from sdpconv.runtime import progress
-from sdpconv.runtime.deadline import OUT_OF_TIME, Deadline
-from sdpconv.runtime.processes import NoPointError
-from sdpconv.solvers.adapters import adapter
-from sdpconv.solvers.capacity import MINUTES_IN_ALL, check_memory, is_within
-from sdpconv.solvers.measures import measure
-from sdpconv.solvers.pair import Pair, Point
-from sdpconv.solvers.recession import escape_residual
-from sdpconv.solvers.scaling import Scaled, scale
-from sdpconv.solvers.verdict import MAYBE_INFEASIBLE, REASONS, solution_of
-from sdpconv.writers.loading import load
-from sdpconv.writers.map_file import Map, find_map
+import numpy as np
+
+from sdpconv.errors import LimitError
+from sdpconv.model.conic import ConicProgram, problem_sense
+from sdpconv.model.problem import Sense, direction
+from sdpconv.model.readback import Readback, read_back
+from sdpconv.model.sdp import Sdp, Split, unsplit
+from sdpconv.model.solution import Interrupted, Solution
+from sdpconv.model.steps import Steps, steps_of_problem, steps_of_relaxation
+from sdpconv.numerics.arrays import Floats
+from sdpconv.solvers import capacity
+from sdpconv.solvers.answer import Matrix
+from sdpconv.solvers.findings import Conclusion
+from sdpconv.solvers.search import Search, Settings
+from sdpconv.writers.map_file import Map
 
 
-def solve_source(
-    source: str | os.PathLike[str] | Sdp, solver: str, time_limit: float | None, format_name: str | None = None
-) -> Solution:
-    check_limit("the time limit", time_limit)
-    if not isinstance(source, str | os.PathLike):
-        check_type("a source that is no path", source, Sdp, "relax")
-    adapter(solver)  # a missing solver is reported before a long read
-    start = time.perf_counter()
-    progress.report("reading")
+@dataclass(frozen=True)
+class Origin:
+    """Where a relaxation came from, as far as it takes to tell its solution in those terms."""
+
+    sense: Sense
+    steps: Steps | None
     mapping: Map | None
-    if isinstance(source, Sdp):
-        program, mapping = standard_form(source), Map(source.problem.names, source.face.V)
-    else:
-        loaded = load(os.fspath(source), format_name)
-        program, mapping = loaded.program, find_map(os.fspath(source), loaded)
-    read = time.perf_counter()
-    solution = solve_program(program, solver, time_limit, mapping)
-    return replace(solution, seconds={"read": round(read - start, 6), "solve": round(time.perf_counter() - read, 6)})
+    file: Readback | None = None
+
+    @classmethod
+    def of_file(cls, program: ConicProgram, mapping: Map | None) -> "Origin":
+        file = read_back(program)
+        return cls(
+            problem_sense(program), (mapping and mapping.steps) or steps_of_relaxation(file.relaxation), mapping, file
+        )
+
+    def minimised(self, relaxation: Split) -> Split:
+        return replace(relaxation, objective=direction(self.sense) * relaxation.objective)
+
+    def solution(self, found: Conclusion) -> Solution:
+        sign = direction(self.sense)
+        safe_bound = sign * found.proven + 0.0 if math.isfinite(found.proven) else None
+        z, R = (None, None) if found.R is None else self._in_users_terms(found.R)
+        return Solution(
+            status=found.status,
+            reason=found.reason,
+            solver=found.solver,
+            sense=self.sense,
+            bound=None if found.bound is None else sign * found.bound + 0.0,
+            safe_bound=safe_bound,
+            rounded_bound=self.steps.rounded(safe_bound, sign) if self.steps and safe_bound is not None else None,
+            x=self.mapping.x(z) if self.mapping and z is not None else None,
+            R=R,
+            residuals=found.residuals,
+            warnings=found.warnings,
+        )
+
+    def _in_users_terms(self, R: Matrix) -> tuple[Floats, Callable[[], Floats] | None]:
+        """R's first column, and a function for all of it. Without its map, the blocks of a file do not make up R."""
+        layout, file = self.mapping.layout if self.mapping else None, self.file
+        if file is None or layout is None:
+            return R.z, R.completed if file is None or file.relaxation.cliques.is_whole else None
+        if layout.is_split:
+            unknowns = R.value_of(file.unknowns)
+            w = np.r_[1.0, R.values, unknowns] if file.program.form == "primal" else np.r_[1.0, unknowns]
+            R = Matrix(layout.cliques, layout.first_column @ w, R.values, layout.binary)
+        R = R.in_users_basis(layout.basis)
+        return R.z, R.completed
 
 
-def solve_program(
-    program: ConicProgram, solver: str = "cvxopt", time_limit: float | None = None, mapping: Map | None = None
-) -> Solution:
-    check_memory(program, interior_point=solver != "scs")
-    deadline, scaled = Deadline.after(time_limit), scale(program)
+def solve_sdp(sdp: Sdp, settings: Settings) -> Solution:
+    origin = Origin(sdp.problem.sense, steps_of_problem(sdp.problem), Map(sdp.problem.names, sdp.face.V))
+    return _solve(unsplit(sdp), origin, settings, may_split=True)
+
+
+def solve_program(program: ConicProgram, settings: Settings, mapping: Map | None = None) -> Solution:
+    origin = Origin.of_file(program, mapping)
+    assert origin.file is not None
+    relaxation, is_split = origin.file.relaxation, bool(mapping and mapping.layout and mapping.layout.is_split)
+    if settings.or_quicker and (is_split or not relaxation.cliques.is_whole):
+        settings = replace(settings, solver="auto")
+    return _solve(relaxation, origin, settings, may_split=relaxation.cliques.is_whole and not is_split)
+
+
+def solve_if_quick(program: ConicProgram, mapping: Map) -> Solution | None:
+    """For --verify, which forms R."""
+    if mapping.V.shape[1] <= capacity.LARGEST_DENSE_ORDER and program.nonzeros <= capacity.MOST_QUICK_NONZEROS:
+        with suppress(LimitError):
+            return solve_program(program, Settings(most_seconds=capacity.PATIENT), mapping)
+    return None
+
+
+def _solve(relaxation: Split, origin: Origin, settings: Settings, *, may_split: bool) -> Solution:
+    search = Search(settings, direction(origin.sense))
     try:
-        solution = solution_of(scaled, _point(scaled.pair, solver, deadline), solver, mapping)
-        if solution.status in ("unbounded", "failed"):
-            return _reconsidered(solution, scaled, lifted_of(program), deadline)
-    except NoPointError as error:
-        return Solution(status="failed", reason=str(error), solver=solver, sense=scaled.sense)
-    return solution
-
-
-def _point(pair: Pair, solver: str, deadline: Deadline) -> Point:
-    if deadline.passed:
-        raise NoPointError(OUT_OF_TIME)
-    progress.report("solving")
-    return adapter(solver).solve(pair, deadline)
-
-
-def _reconsidered(solution: Solution, scaled: Scaled, forms: Lifted, deadline: Deadline) -> Solution:
-    """Look for a feasible point. A ray means unboundedness only if there is one, and then so may a stall."""
-    if binaries(forms)[1:].all() and solution.status == "failed":
-        return solution  # R is bounded
-    feasibility = replace(scaled, pair=scaled.pair.without_objective())
-    point = _point(feasibility.pair, solution.solver, deadline)
-    measures = measure(feasibility.pair, point)
-    if measures.status == "infeasible":
-        return solution_of(feasibility, point, solution.solver, None)
-    if solution.status == "unbounded":
-        return solution if measures.primal <= RESIDUAL else replace(solution, warnings=(MAYBE_INFEASIBLE,))
-    if measures.primal <= RESIDUAL:
-        r = scaled.R(point)[:, 0] / scaled.sizes
-        residual = escape_residual(in_units(forms, scaled.sizes), scaled.sense, r, deadline)
-        if residual <= UNBOUNDED_RAY:
-            return replace(solution, status="unbounded", reason=REASONS["unbounded"], residuals={"ray": residual})
-    return solution
-
-
-def solve_if_quick(program: ConicProgram) -> Solution | None:
-    return solve_program(program) if is_within(program, MINUTES_IN_ALL) else None
+        search.run(origin.minimised(relaxation), may_split=may_split)
+    except KeyboardInterrupt:
+        search.findings.ending = "it was interrupted"
+        raise Interrupted(origin.solution(search.findings.conclusion())) from None
+    return origin.solution(search.findings.conclusion())

@@ -7,22 +7,21 @@ from typing import TypeAlias
 import numpy as np
 
 from sdpconv.errors import InputError, LimitError
-from sdpconv.model.conic import ConicProgram, problem_sense
+from sdpconv.model.conic import ConicProgram, Layout, problem_sense
 from sdpconv.model.face import Face
-from sdpconv.model.magnitudes import magnitudes
 from sdpconv.model.problem import Problem, direction
-from sdpconv.model.readback import at_square, lifted_of, violation_at_square
 from sdpconv.model.report import Check
 from sdpconv.model.solution import Solution
-from sdpconv.numerics.arrays import Floats
+from sdpconv.numerics.arrays import Floats, row_lengths
 from sdpconv.numerics.tolerances import GAP, SMALL_OBJECTIVE, VERIFIED_POINT, VERIFIED_SOLUTION
 from sdpconv.runtime import progress
 from sdpconv.runtime.opening import MAX_INPUT_BYTES
 from sdpconv.verification import definition, witnesses
+from sdpconv.verification.lifting import file_residual
 from sdpconv.writers.loading import load
 from sdpconv.writers.map_file import Map, find_map
 
-Solver: TypeAlias = Callable[[ConicProgram], Solution | None]
+Solver: TypeAlias = Callable[[ConicProgram, Map], Solution | None]
 """None if the file is too large. It is passed in, because solving uses the builder that is being checked."""
 
 READ, SOLVE, UNREDUCED, OBJECTIVE = "read back", "solve", "unreduced relaxation", "same objective"
@@ -31,54 +30,78 @@ SLATER = "Slater points"
 _NO_POINT = "HiGHS found no feasible point quickly"
 
 
-def verify(path: str, format_name: str, problem: Problem, face: Face, relaxation: str, solve: Solver) -> list[Check]:
-    """Every check by name, passed, failed or skipped. A file that cannot be read back gets only that failure."""
+def verify(
+    path: str,
+    format_name: str,
+    problem: Problem,
+    face: Face,
+    relaxation: str,
+    solve: Solver,
+    layout: Layout | None = None,
+) -> list[Check]:
+    """Every check by name, passed, failed or skipped. A file that cannot be read back gets only that failure.
+
+    `layout` is for a split or scaled file with no map.
+    """
     progress.report("verifying")
+    mapping = Map(problem.names, face.V, face.points, layout)
     try:
         loaded = load(path, format_name, MAX_INPUT_BYTES)
-        program, stored = loaded.program, find_map(path, loaded)
-        read = _read_back(program, stored, problem, face)
+        program, mapping = loaded.program, find_map(path, loaded) or mapping
+        read = _read_back(program, mapping, problem, face)
     except InputError as error:
         read = Check(READ, "failed", detail=str(error).partition("\n")[0])
     except LimitError:
-        program, stored, read = None, None, _skipped(READ, f"the file is larger than {MAX_INPUT_BYTES:,} bytes")
+        program, read = None, _skipped(READ, f"the file is larger than {MAX_INPUT_BYTES:,} bytes")
     if read.outcome == "failed":
         return [read]
-    slater = stored.points if stored else face.points
+    slater = mapping.points
     points = witnesses.feasible_points(problem) + ([] if slater is None else list(slater[:3]))
-    checks = [read, *_solved(program, solve, problem, face, relaxation, points)]
-    checks += [_in_face(face, points), _in_file(program, problem, face, points)]
+    solution = solve(program, mapping) if program else None
+    checks = [read, *_solved(solution, problem, face, relaxation, points), _in_face(face, points)]
+    checks.append(_in_file(program, mapping.layout, problem, face, points, solution))
     return [*checks, _slater(problem, face, slater)] if face.slater else checks
 
 
-def _read_back(program: ConicProgram, stored: Map | None, problem: Problem, face: Face) -> Check:
-    if program.order != face.order:
-        return Check(READ, "failed", detail=f"the file has order {program.order}, not {face.order}")
+def _read_back(program: ConicProgram, stored: Map, problem: Problem, face: Face) -> Check:
+    order = stored.layout.cliques.order if stored.layout else max(program.blocks, default=0)
+    if order != face.order:
+        return Check(READ, "failed", detail=f"the file has order {order}, not {face.order}")
     if problem_sense(program) != problem.sense:
         return Check(READ, "failed", detail="the file's sense is not the problem's")
-    if stored and (stored.names != problem.names or (stored.V != face.V).nnz):
+    if stored.names != problem.names or (stored.V != face.V).nnz:
         return Check(READ, "failed", detail="the map's names or V are not the problem's and the face's")
     return Check(READ, "passed")
 
 
 def _solved(
-    program: ConicProgram | None, solve: Solver, problem: Problem, face: Face, relaxation: str, points: Sequence[Floats]
+    solution: Solution | None, problem: Problem, face: Face, relaxation: str, points: Sequence[Floats]
 ) -> Iterator[Check]:
     """The checks that need a solution. A stall is no fault of the file's, so it skips them."""
-    if program is None or (solution := solve(program)) is None:
-        yield from (_skipped(name, "too large for CVXOPT") for name in (SOLVE, UNREDUCED, OBJECTIVE, LP, SAFE_SIDE))
+    if solution is None:
+        yield from (
+            _skipped(name, "too large to solve quickly") for name in (SOLVE, UNREDUCED, OBJECTIVE, LP, SAFE_SIDE)
+        )
         return
     if solution.status == "failed":
         yield _skipped(SOLVE, str(solution.reason))
-        yield from (_skipped(name, "no solution") for name in (UNREDUCED, OBJECTIVE, LP, SAFE_SIDE))
+        yield from (_skipped(name, "no solution") for name in (UNREDUCED, OBJECTIVE, LP))
+        safe = solution.safe_bound
+        yield _skipped(SAFE_SIDE, "no solution") if safe is None else _on_the_safe_side(problem, safe, points)
         return
     bound = _extended_bound(solution, problem)
     detail = f"bound {bound:.10g}" if solution.status == "ok" else f"the relaxation is {solution.status}"
-    yield Check(SOLVE, "passed", max(solution.residuals.values()), detail)
+    yield Check(SOLVE, "passed", max(solution.residuals.values(), default=0.0), detail)
     if solution.R is None:
         yield from (_skipped(name, detail) for name in (UNREDUCED, OBJECTIVE))
     else:
-        Y = definition.Unreduced(face.V, solution.R, magnitudes(lifted_of(program)))
+        sizes = np.abs([solution.R[0], *(np.r_[1.0, x[face.kept]] for x in points)]).max(axis=0)
+        continuous = np.r_[False, ~problem.binary[face.kept]]
+        Y = definition.Unreduced(
+            face.V,
+            solution.R,
+            np.where(continuous, max(1.0, np.median(sizes[continuous])) if continuous.any() else 1.0, 1.0),
+        )
         family, worst = max(definition.violations(problem, relaxation, Y).items(), key=lambda item: item[1])
         yield _judged(UNREDUCED, worst, VERIFIED_SOLUTION, f"Y violates: {family}")
         value, terms = definition.objective(problem, Y)
@@ -95,12 +118,12 @@ def _extended_bound(solution: Solution, problem: Problem) -> float:
 
 
 def _no_weaker_than_lp(problem: Problem, bound: float) -> Check:
-    if problem.Q.nnz:
-        return _skipped(LP, "the objective is quadratic")
-    lp = witnesses.lp_bound(problem)
-    if lp is None:
-        return _skipped(LP, "HiGHS did not solve the LP quickly")
-    return _judged(LP, _excess(problem, lp, bound), 2 * GAP, f"the LP bound is {lp:.10g}")
+    if not witnesses.is_convex(problem):
+        return _skipped(LP, "the objective is not convex, or too large to tell")
+    weaker = witnesses.continuous_bound(problem)
+    if weaker is None:
+        return _skipped(LP, "the continuous relaxation was not solved quickly")
+    return _judged(LP, _excess(problem, weaker, bound), 2 * GAP, f"the continuous relaxation gives {weaker:.10g}")
 
 
 def _on_the_safe_side(problem: Problem, bound: float, points: Sequence[Floats]) -> Check:
@@ -128,14 +151,23 @@ def _distance(face: Face, x: Floats) -> float:
     return float((np.abs(face.V @ z - np.r_[1.0, x]) / (1 + abs(face.V) @ np.abs(z))).max())
 
 
-def _in_file(program: ConicProgram | None, problem: Problem, face: Face, points: Sequence[Floats]) -> Check:
+def _in_file(
+    program: ConicProgram | None,
+    layout: Layout | None,
+    problem: Problem,
+    face: Face,
+    points: Sequence[Floats],
+    solution: Solution | None,
+) -> Check:
     if program is None or not points:
         return _skipped(IN_FILE, _NO_POINT if program else "the file was not read")
-    forms, worst = lifted_of(program), 0.0
-    for x in points:
-        z = np.r_[1.0, x[face.kept]]
-        value, terms = at_square(forms.objective, z, 1)
-        worst = max(worst, violation_at_square(forms, z, 1), abs(value[0] - problem.objective(x)) / (1 + terms[0]))
+    if layout and layout.is_split:
+        free = np.r_[False, (np.isinf(problem.lower) & np.isinf(problem.upper))[face.kept]]
+        is_pinned = (free & (row_lengths(layout.first_column) == 0)).any()
+        if is_pinned or (free.any() and solution and solution.status == "unbounded"):
+            return _skipped(IN_FILE, "the file may hold still a free direction that no constraint notices")
+    lifted = [(np.r_[1.0, x[face.kept]], problem.objective(x)) for x in points]
+    worst = file_residual(program, layout, lifted)
     return _judged(IN_FILE, worst, VERIFIED_POINT, "the file cuts off a feasible point, or changes its objective")
 
 

@@ -1,6 +1,9 @@
-"""What HiGHS finds out about the original problem, for --verify to hold a file against."""
+"""What can be found out about the original problem with no relaxation, for --verify to hold a file against."""
 
 import math
+from collections.abc import Iterable, Iterator
+from itertools import chain, product
+from typing import Any
 
 import numpy as np
 
@@ -8,40 +11,86 @@ from sdpconv.model.problem import Problem, direction
 from sdpconv.numerics.arrays import Floats
 from sdpconv.numerics.highs import minimise
 from sdpconv.numerics.polyhedron import Polyhedron
-from sdpconv.numerics.tolerances import FEASIBLE_POINT
+from sdpconv.numerics.tolerances import CANCELLATION, FEASIBLE_POINT
 from sdpconv.runtime.deadline import Deadline
+from sdpconv.verification.descent import LARGEST, descended
 
 _SECONDS, _NODES, _RANDOM_OBJECTIVES = 5.0, 50, 2
+_ALL_CHOICES = 6
+"""With no more binaries than this, every choice of them is tried."""
 
 
-def lp_bound(problem: Problem) -> float | None:
-    """For a linear objective. Infinite if the LP is infeasible or unbounded, and None if HiGHS is not quick."""
-    outcome = minimise(
-        Polyhedron.of(problem), direction(problem.sense) * problem.c, Deadline.after(_SECONDS), presolve="off"
-    )
+def is_convex(problem: Problem) -> bool:
+    """Whether the objective is known to be convex for a minimum, or concave for a maximum."""
+    if not problem.Q.nnz or problem.variables > LARGEST:
+        return not problem.Q.nnz
+    Q = direction(problem.sense) * problem.Q.toarray()
+    sizes = np.sqrt(np.where(Q.diagonal() > 0, Q.diagonal(), 1e-100))
+    return bool(np.linalg.eigvalsh(Q / np.outer(sizes, sizes))[0] >= -CANCELLATION)
+
+
+def continuous_bound(problem: Problem) -> float | None:
+    """Of a convex objective over the linear rows. Infinite if infeasible or unbounded; None if not quickly known.
+
+    A quadratic is replaced by its tangent at the best point found, which is below it everywhere.
+    """
+    sign, polyhedron, x = direction(problem.sense), Polyhedron.of(problem), np.zeros(problem.variables)
+    if problem.Q.nnz:
+        start = minimise(polyhedron, x, Deadline.after(_SECONDS)).x
+        x = x if start is None else descended(problem, start, relaxed=True)
+    slope = problem.c + 2 * (problem.Q @ x)
+    if problem.Q.nnz:
+        slope[np.abs(slope) <= 1e-7 * (np.abs(problem.c) + 2 * (abs(problem.Q) @ np.abs(x)))] = 0
+    size = np.median(np.abs(slope[slope != 0])) if slope.any() else 1.0
+    outcome = minimise(polyhedron, sign * slope / size, Deadline.after(_SECONDS), presolve="off")
     if outcome.status == "optimal" and outcome.x is not None:
-        return problem.objective(outcome.x)
-    side = {"infeasible": math.inf, "unbounded": -math.inf}.get(outcome.status)
-    return side and direction(problem.sense) * side
+        return problem.objective(x) + float(slope @ (outcome.x - x))
+    side = {"infeasible": math.inf, "unbounded": None if problem.Q.nnz else -math.inf}.get(outcome.status)
+    return side and sign * side
 
 
 def feasible_points(problem: Problem) -> list[Floats]:
-    """Those that come quickly: one for the objective's linear part, and others in random directions."""
-    polyhedron, deadline = Polyhedron.of(problem), Deadline.after(_SECONDS)
-    points: list[Floats] = []
+    """Those that come quickly: in random directions, and as good for the objective as a short search can make them."""
+    polyhedron, deadline, sign = Polyhedron.of(problem), Deadline.after(_SECONDS), direction(problem.sense)
+
+    def is_feasible(x: Floats) -> bool:
+        return max(problem.violation(x), polyhedron.violation(x)) <= FEASIBLE_POINT
+
+    starts: list[Floats] = []
     boxed = np.isfinite(problem.lower) & np.isfinite(problem.upper)
     random = np.random.default_rng(0).normal(size=(_RANDOM_OBJECTIVES, problem.variables)) * boxed
-    for costs in (direction(problem.sense) * problem.c, *random, *-random):
-        outcome = minimise(
-            polyhedron,
-            costs,
-            deadline.share(0.5) if points else deadline,
-            problem.binary,
-            mip_max_nodes=_NODES,
-            mip_feasibility_tolerance=FEASIBLE_POINT,
-        )
-        if outcome.x is not None:
-            x = np.where(problem.binary, np.round(outcome.x), outcome.x)
-            if max(problem.violation(x), polyhedron.violation(x)) <= FEASIBLE_POINT:
-                points.append(x)
-    return points
+    for costs in (sign * problem.c, *random, *-random):
+        limit = deadline.share(0.5) if starts else deadline
+        x = minimise(
+            polyhedron, costs, limit, problem.binary, mip_max_nodes=_NODES, mip_feasibility_tolerance=FEASIBLE_POINT
+        ).x
+        if x is not None:
+            starts.append(np.where(problem.binary, np.round(x), x))
+    points = list(filter(is_feasible, starts))
+    if not starts or not (problem.Q.nnz or problem.quadratic_rows):
+        return points
+
+    # HiGHS saw neither the products in the objective nor the quadratic rows.
+    best, least, deadline = starts[0], math.inf, Deadline.after(_SECONDS / 2)
+    candidates: Iterator[Floats] = chain(starts, _neighbours(best, problem))
+    seen = set()
+    while (start := next(candidates, None)) is not None and not deadline.passed:
+        if (choice := start[problem.binary].tobytes()) not in seen:
+            seen.add(choice)
+            x = descended(problem, start)
+            if sign * problem.objective(x) < least and is_feasible(x):
+                best, least = x, sign * problem.objective(x)
+                candidates = chain(starts, _neighbours(best, problem))
+    return [*points, best] if least < math.inf else points
+
+
+def _neighbours(x: Floats, problem: Problem) -> Iterator[Floats]:
+    """With one binary flipped, or a 0 and a 1 swapped; or with any choice of a few."""
+    binaries = np.flatnonzero(problem.binary)
+    flips: Iterable[Any] = (binaries[list(chosen)] for chosen in product((False, True), repeat=len(binaries)))
+    if len(binaries) > _ALL_CHOICES:
+        flips = chain(binaries, map(list, product(binaries[x[binaries] == 1], binaries[x[binaries] == 0])))
+    for flipped in flips:
+        other = x.copy()
+        other[flipped] = 1 - other[flipped]
+        yield other

@@ -29,6 +29,9 @@ class Written:
     nonzeros: int
     sign: int
     warnings: tuple[str, ...]
+    blocks: int = 1
+    largest_block: int = 0
+    """The order of the largest PSD block, or 0 if there is none."""
 
 
 def check_output(name: str, format: str | None) -> None:
@@ -68,6 +71,8 @@ def write_program(sdp: Sdp, program: ConicProgram, name: str, format: str | None
         constraints=program.rows,
         nonzeros=program.nonzeros,
         sign=sign,
+        blocks=len(program.blocks),
+        largest_block=max(program.blocks, default=0),
         warnings=(*program.warnings, *target.cautions(program, compression)),
     )
 

@@ -9,16 +9,20 @@ from typing import Any
 import numpy as np
 
 from sdpconv.errors import InputError, printable
-from sdpconv.model.conic import ConicProgram
+from sdpconv.model.cliques import Cliques
+from sdpconv.model.conic import ConicProgram, Layout
 from sdpconv.model.sdp import Sdp
+from sdpconv.model.steps import Steps, steps_of_problem
 from sdpconv.numerics.arrays import Floats, Sparse
 from sdpconv.runtime.compression import COMPRESSIONS, split_compression
 from sdpconv.version import __version__
-from sdpconv.writers.entries import content_of, expect, scalar_rows
+from sdpconv.writers.entries import content_of, expect, indices, scalar_rows
 from sdpconv.writers.loading import Loaded
 from sdpconv.writers.text import entry_field, joined
 
-MAP_FORMAT_VERSION = 1
+MAP_FORMAT_VERSION = 2
+"""That of a file that is split or scaled. Any other file keeps version 1, which older scripts know."""
+
 _REMEDY = "Convert the problem again, or remove the map to get the bound without x."
 
 
@@ -27,9 +31,9 @@ def map_path(path: Path) -> Path:
 
 
 def encode(sdp: Sdp, program: ConicProgram, format_name: str, sign: int, content_sha256: str) -> Iterator[bytes]:
-    problem, face = sdp.problem, sdp.face
-    fields = {
-        "format_version": MAP_FORMAT_VERSION,
+    problem, face, layout = sdp.problem, sdp.face, program.layout
+    fields: dict[str, Any] = {
+        "format_version": MAP_FORMAT_VERSION if layout else 1,
         "sdpconv_version": __version__,
         "input": asdict(problem.source) if problem.source else None,
         "output": {"format": format_name, "content_sha256": content_sha256},
@@ -49,17 +53,34 @@ def encode(sdp: Sdp, program: ConicProgram, format_name: str, sign: int, content
         "points": None if face.points is None else face.points.tolist(),
         "variables": problem.names,
     }
+    if layout:
+        steps = steps_of_problem(problem)
+        fields["options"] |= {"split": layout.is_split, "scale": layout.is_scaled}
+        fields |= {
+            "objective_steps": steps and asdict(steps),
+            "blocks": [rows.tolist() for rows in layout.cliques],
+            "binary_scalars": np.flatnonzero(layout.binary).tolist(),
+        }
     yield b"{\n"
     for key, value in fields.items():
         yield f'"{key}": {json.dumps(value)},\n'.encode()
     yield b'"kept": ['
     yield from joined(face.kept, b",")
-    yield f'],\n"V": {{"shape": {list(face.V.shape)}'.encode()
+    yield b"]"
+    yield from _matrix("V", face.V)
+    if layout:
+        yield from _matrix("basis", layout.basis)
+        yield from _matrix("first_column", layout.first_column)
+    yield b"\n}\n"
+
+
+def _matrix(name: str, matrix: Sparse) -> Iterator[bytes]:
+    yield f',\n"{name}": {{"shape": {list(map(int, matrix.shape))}'.encode()
     for which, key in enumerate(("rows", "columns", "values")):
         yield f',\n  "{key}": ['.encode()
-        yield from entry_field(face.V, which)
+        yield from entry_field(matrix, which)
         yield b"]"
-    yield b"}\n}\n"
+    yield b"}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +88,14 @@ class Map:
     names: tuple[str, ...]
     V: Sparse
     points: Floats | None = None
+    layout: Layout | None = None
+    steps: Steps | None = None
 
-    def x(self, R: Floats) -> dict[str, float]:
-        return dict(zip(self.names, (self.V @ R[:, 0])[1:].tolist(), strict=True))
+    def x(self, first_column: Floats) -> dict[str, float]:
+        return dict(zip(self.names, (self.V @ first_column)[1:].tolist(), strict=True))
 
 
-def find_map(path: str, loaded: Loaded) -> Map | None:
+def find_map(path: str, loaded: Loaded, limit: int | None = None) -> Map | None:
     """The map beside the file, under its name as it is, or as it was before packing or unpacking."""
     if path == "-":
         return None
@@ -80,7 +103,7 @@ def find_map(path: str, loaded: Loaded) -> Map | None:
     for name in dict.fromkeys([path, bare, *(bare + suffix for suffix in COMPRESSIONS)]):
         if map_path(Path(name)).is_file():
             try:
-                return _read(str(map_path(Path(name))), path, loaded)
+                return _read(str(map_path(Path(name))), path, loaded, limit)
             except InputError as error:
                 if name == path or not Path(name).exists():  # otherwise it is simply that other file's map
                     refusal = refusal or error
@@ -89,8 +112,8 @@ def find_map(path: str, loaded: Loaded) -> Map | None:
     return None
 
 
-def _read(file: str, path: str, loaded: Loaded) -> Map:
-    content = content_of(file)
+def _read(file: str, path: str, loaded: Loaded, limit: int | None) -> Map:
+    content = content_of(file, limit)
     try:
         fields = json.loads(content)
         if fields["format_version"] > MAP_FORMAT_VERSION:
@@ -99,16 +122,50 @@ def _read(file: str, path: str, loaded: Loaded) -> Map:
         if fields["output"]["content_sha256"] != loaded.content_sha256:
             cause = f"this map belongs to another file than {printable(path)}, or that file has changed"
             raise InputError.at(file, None, cause, _REMEDY)
-        return _map(fields, loaded.program.order)
+        return _map(fields, loaded.program)
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
         raise InputError.at(file, None, "this map is damaged", _REMEDY) from None
 
 
-def _map(fields: dict[str, Any], order: int) -> Map:
-    names, stored, points = tuple(map(str, fields["variables"])), fields["V"], fields["points"]
-    shape = (len(names) + 1, order)
-    V = scalar_rows(stored["rows"], stored["columns"], stored["values"], shape)
-    expect(tuple(stored["shape"]) == shape and np.isfinite(V.data).all(), "V does not fit")
-    return Map(names, V, None if points is None else np.array(points, float).reshape(len(points), len(names)))
+def _map(fields: dict[str, Any], program: ConicProgram) -> Map:
+    names, points = tuple(map(str, fields["variables"])), fields["points"]
+    V = _sparse(fields["V"], len(names) + 1)
+    layout = _layout(fields, program, V.shape[1]) if fields["format_version"] > 1 else None
+    expect(layout or program.blocks == V.shape[1:], "V does not fit")
+    steps = fields.get("objective_steps") and Steps(
+        *(float(fields["objective_steps"][key]) for key in ("step", "offset"))
+    )
+    expect(not steps or (0 < steps.step < np.inf and np.isfinite(steps.offset)), "the steps are not numbers")
+    return Map(
+        names, V, None if points is None else np.array(points, float).reshape(len(points), len(names)), layout, steps
+    )
+
+
+def _layout(fields: dict[str, Any], program: ConicProgram, order: int) -> Layout:
+    cliques = Cliques(order, tuple(indices(rows, order) for rows in fields["blocks"]))
+    basis, first_column = _sparse(fields["basis"], order), _sparse(fields["first_column"], order)
+    unknowns = cliques.size + program.scalars if program.form == "primal" else program.rows
+    expect(
+        cliques.blocks == program.blocks and all(rows[0] == 0 and (np.diff(rows) > 0).all() for rows in cliques),
+        "blocks",
+    )
+    expect(first_column.shape[1] <= 1 + unknowns and basis.shape[1] == order, "sizes")
+    first_column.resize(order, 1 + unknowns)  # an SDPA file may have one more scalar
+    return Layout(
+        cliques=cliques,
+        basis=basis,
+        binary=np.isin(np.arange(order), fields["binary_scalars"]),
+        first_column=first_column,
+        is_split=bool(fields["options"]["split"]),
+        is_scaled=bool(fields["options"]["scale"]),
+    )
+
+
+def _sparse(stored: dict[str, Any], rows: int) -> Sparse:
+    stated_rows, columns = stored["shape"]
+    expect(stated_rows == rows, "a matrix does not fit")
+    matrix = scalar_rows(stored["rows"], stored["columns"], stored["values"], (rows, columns))
+    expect(np.isfinite(matrix.data).all(), "a number is not finite")
+    return matrix

@@ -17,7 +17,7 @@ def test_the_summary_says_what_was_read_and_how_to_get_the_bound(command):
     assert (done.code, done.err) == (0, "")
     assert lines["read"].endswith("minimise, 9 variables (9 binary), 6 rows")
     assert lines["order"] == "10 to 5 (affine)"
-    assert lines["bound"].startswith("minus the solver's value")
+    assert lines["bound"].startswith("minus max <F0, Y>")
     assert "LP bound" in lines["note"]
     assert "LP bound" not in command("convert", ASSIGNMENT, "-o", "out.cbf").out
 

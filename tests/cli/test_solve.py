@@ -11,10 +11,24 @@ from scipy.io import loadmat
 
 from sdpconv import Problem, convert
 from sdpconv.cli import run
+from sdpconv.solvers import search
 from tests.solvers import bank
-from tests.support import need_program
+from tests.support import FIXTURES, need_program
 
-KEYS = ["status", "reason", "solver", "sense", "bound", "x", "residuals", "warnings", "seconds"]
+KEYS = [
+    "input",
+    "status",
+    "reason",
+    "solver",
+    "sense",
+    "bound",
+    "safe_bound",
+    "rounded_bound",
+    "x",
+    "residuals",
+    "warnings",
+    "seconds",
+]
 
 
 @pytest.fixture(autouse=True)
@@ -33,8 +47,8 @@ def answer(capsys, *arguments):
 def test_the_summary(capsys):
     assert run(["solve", "k.dat-s"]) == 0
     lines = dict(line.split(maxsplit=1) for line in capsys.readouterr().out.splitlines())
-    assert list(lines) == ["status", "bound", "solver", "residual", "x"]
-    assert lines["bound"].endswith("(an upper bound on the maximum)")
+    assert list(lines) == ["status", "bound", "rounded", "solver", "residual", "x"]
+    assert lines["bound"].endswith("(proven: an upper bound on the maximum)")
     assert lines["x"] == "a=1, c=0.6667, the others 0"
 
 
@@ -103,3 +117,51 @@ def test_the_content_tells_the_format_and_whether_the_file_is_whole(format, comm
     for length in range(1, len(lines)):
         Path("cut").write_text("".join(lines[:length]))
         assert command("solve", "cut").code == 2
+
+
+def test_a_model_is_bounded_with_converts_flags_and_no_file(command):
+    before = set(Path().iterdir())
+    (found,) = command(
+        "solve", FIXTURES / "assignment.lp", "--relax", "dnn", "--affine-fr", "--split", "--json"
+    ).objects
+    assert (found["status"], found["safe_bound"], found["rounded_bound"]) == ("ok", approx(60), 60)
+    assert set(Path().iterdir()) == before
+
+
+def test_a_models_flag_is_refused_for_a_written_file(command):
+    done = command("solve", "k.dat-s", "--relax", "dnn")
+    assert (done.code, "--relax is for a model" in done.err) == (2, True)
+
+
+def test_several_inputs_and_an_archive_get_a_line_each(command):
+    assert command("batch", FIXTURES / "examples", "-o", "archive", "--to", "cbf.gz", "--split", "--scale").code == 0
+    inputs = ["k.dat-s", "missing.lp", "archive"]
+    done = command("solve", *inputs, "--json")
+    assert (done.code, [found["status"] for found in done.objects]) == (2, ["ok", "failed", "ok", "ok", "ok"])
+    header, *rows = command("solve", *inputs).out.splitlines()
+    assert (header.split()[:3], rows[0].split()[:3], len(rows)) == (
+        ["input", "status", "bound"],
+        ["k.dat-s", "ok", "<="],
+        5,
+    )
+
+
+def test_ctrl_c_prints_the_best_bound_so_far(capsys, monkeypatch):
+    def interrupt(solver, iteration, gap, bound):
+        if iteration == 4:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(search, "show_progress", interrupt)
+    convert(bank.five_cycle(), "c.cbf")
+    with pytest.raises(KeyboardInterrupt):
+        run(["solve", "c.cbf", "--json"])
+    found = json.loads(capsys.readouterr().out)
+    assert (found["status"], found["bound"]) == ("failed", None)
+    assert bank.FIVE_CYCLE_BOUND < found["safe_bound"] < 1.1 * bank.FIVE_CYCLE_BOUND
+
+
+def test_a_number_without_a_proof_is_not_called_a_bound(command):
+    convert(Problem([0, 0], Q=[[1, -1], [-1, 1]], constant=2, lower=-np.inf), "flat.cbf")
+    done = command("solve", "flat.cbf")
+    lines = dict(line.split(maxsplit=1) for line in done.out.splitlines())
+    assert ("bound" in lines, "NOT proven" in lines["value"], "not proven" in done.err) == (False, True, True)

@@ -1,8 +1,10 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import nnls
+from scipy.optimize import linprog, nnls
 
 from sdpconv import (
     InfeasibleError,
@@ -14,13 +16,19 @@ from sdpconv import (
     read,
     relax,
 )
+from sdpconv.numerics.blocks import block_positions
+from sdpconv.output import program_for
 from sdpconv.reduction import METHODS
 from sdpconv.relaxation import RELAXATIONS, products
-from sdpconv.relaxation.standard_form import standard_form
+from sdpconv.solvers import capacity
 from tests.small_problems import changed, feasible_points, random_problem, seeds, with_scaled_rows
 from tests.support import FIXTURES, need_data
 
 relaxations = st.sampled_from(list(RELAXATIONS))
+
+
+def standard_form(sdp, form="auto", **flags):
+    return program_for(sdp, form, 10**8, **flags)
 
 
 def lower_triangle(matrix):
@@ -70,6 +78,60 @@ def test_every_feasible_point_lifts_to_a_feasible_matrix_with_the_same_objective
             assert_feasible_in_program(program, np.outer(z, z), problem.objective(x))
 
 
+def assert_feasible_in_laid_out_program(program, z, value, sense, *, has_free_variables):
+    """An LP finds the scalars, or y. A free direction that nothing notices may be held still, at no cost."""
+    layout, sign = program.layout, 1 if sense == "min" else -1
+    z = np.linalg.solve(layout.basis.toarray(), z)
+    entries = np.concatenate([[], *(lower_triangle(np.outer(z[rows], z[rows])) for rows in layout.cliques)])
+    _, i, j = block_positions(program.blocks, np.arange(len(entries)))
+    C, c, F, a, back = (part.toarray() for part in (program.C, program.c, program.F, program.a, layout.first_column))
+    if program.form == "primal":
+        X, (known, unknown) = entries * np.where(i == j, 1, 2), np.split(back, [1 + len(entries)], axis=1)
+        equations, sides, costs, constant = a, program.b - F @ X, c[0], C[0] @ X
+        signs, floors, wanted = np.eye(program.scalars), np.zeros(program.scalars), z - known @ np.r_[1, entries]
+    else:
+        equations, sides, costs, constant = F.T, entries + sign * C[0], sign * program.b, 0
+        signs, floors, unknown, wanted = a.T, sign * c[0], back[:, 1:], z - back[:, 0]
+    if not has_free_variables:
+        equations, sides = np.vstack([equations, unknown]), np.r_[sides, wanted]
+    rows, limits = (
+        np.vstack([equations, -equations, -signs, sign * costs]),
+        np.r_[sides, -sides, -floors, sign * (value - constant)],
+    )
+    if not has_free_variables:
+        rows, limits = np.vstack([rows, -sign * costs]), np.r_[limits, sign * (constant - value)]
+    sizes = 1 + np.abs(limits) + np.abs(rows).sum(axis=1)
+    worst = linprog(
+        np.eye(1, len(costs) + 1)[0], np.c_[-sizes, rows], limits, bounds=[(0, None)] + [(None, None)] * len(costs)
+    )
+    assert worst.fun <= 1e-7 * max(1, np.abs(z).max()) ** 2
+
+
+@given(
+    seeds, st.sampled_from(list(METHODS)), relaxations, st.sampled_from([(True, False), (False, True), (True, True)])
+)
+@settings(max_examples=150)
+def test_so_it_does_when_split_or_scaled(seed, fr, relaxation, flags):
+    problem, (split, scale) = random_problem(seed, quadratic=seed % 3 > 0), flags
+    points = [np.array(point, dtype=float) for point in feasible_points(problem)]
+    points = [x for x in points if problem.violation(x) < 1e-14][:: 1 + len(points) // 4]
+    try:
+        face = find_face(problem, fr)
+        sdp = relax(problem, face, relaxation, split=split)
+        programs = [standard_form(sdp, form, split=split, scale=scale) for form in ("primal", "dual")]
+    except InfeasibleError:
+        assert not points
+        return
+    free = (np.isinf(problem.lower) & np.isinf(problem.upper)).any()
+    for program in programs:
+        assert np.linalg.matrix_rank(np.hstack([program.F.toarray(), program.a.toarray()])) == program.rows
+        for x in points:
+            z = np.append(1, x[face.kept])
+            assert_feasible_in_laid_out_program(
+                program, z, problem.objective(x), problem.sense, has_free_variables=free
+            )
+
+
 def defined_products(problem, relaxation):
     """The pairs of affine forms whose products are = 0, and >= 0, straight from the definitions."""
     one, *x = np.eye(problem.variables + 1)
@@ -88,7 +150,10 @@ def defined_products(problem, relaxation):
     if relaxation != "shor":
         positive += [(f, g) for f in factors for g in factors]
         positive += [sides(*bounds[j]) for j in np.flatnonzero(~problem.binary) if len(sides(*bounds[j])) == 2]
-    if relaxation == "rlt-dnn":
+    if relaxation == "rlt":
+        every = slacks + [side for bound in bounds for side in sides(*bound)]
+        positive += combinations(every, 2)
+    if relaxation in ("rlt-dnn", "rlt"):
         zero += [(e, variable) for e in equations for variable in x]
         positive += [(side, f) for side in slacks for f in factors]
     return zero, positive
@@ -155,6 +220,17 @@ def test_auto_takes_the_form_with_fewer_rows():
     problem = read(FIXTURES / "assignment.lp")
     forms = [standard_form(relax(problem, find_face(problem), relaxation)).form for relaxation in ("shor", "dnn")]
     assert forms == ["primal", "dual"]
+
+
+def test_past_the_reach_of_interior_points_auto_takes_the_form_with_fewer_nonzeros(monkeypatch):
+    n, rng = 6, np.random.default_rng(0)
+    A = np.vstack([np.kron(np.eye(n), np.ones(n)), np.kron(np.ones(n), np.eye(n))])
+    problem = Problem(rng.random(n * n), A, row_lower=1, row_upper=1, binary=True)
+    sdp = relax(problem, find_face(problem), "dnn")
+    nonzeros = {form: standard_form(sdp, form).nonzeros for form in ("primal", "dual")}
+    assert (standard_form(sdp).form, nonzeros["primal"] < nonzeros["dual"]) == ("dual", True)
+    monkeypatch.setattr(capacity, "INTERIOR_POINT_ROWS", 10)
+    assert standard_form(sdp).form == "primal"
 
 
 def test_a_huge_relaxation_is_refused_before_it_is_built_and_max_fill_helps():

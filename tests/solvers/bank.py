@@ -1,12 +1,17 @@
 """Small problems whose relaxations have known values."""
 
+import re
+import subprocess
 from importlib.util import find_spec
 
 import numpy as np
 
 import sdpconv
 from sdpconv import Problem
-from sdpconv.relaxation.standard_form import standard_form
+from sdpconv.output import program_for
+from sdpconv.runtime.deadline import Deadline
+from sdpconv.solvers import solving
+from sdpconv.solvers.search import Settings
 from tests.support import need_module, need_program
 
 FORMS = ["primal", "dual"]
@@ -55,8 +60,13 @@ def concave(sense="min"):
     return Problem([0, 1], [[1, 1]], row_upper=3, Q=Q, binary=[0, 1], sense=sense)
 
 
-def program(problem, form, relaxation="shor", fr="none"):
-    return standard_form(sdpconv.relax(problem, sdpconv.find_face(problem, fr), relaxation), form)
+def program(problem, form, relaxation="shor", fr="none", **flags):
+    return program_for(sdpconv.relax(problem, sdpconv.find_face(problem, fr), relaxation), form, 10**8, **flags)
+
+
+def solve_program(program, solver="cvxopt", time_limit=None):
+    """The solver gets the same form."""
+    return solving.solve_program(program, Settings(solver, Deadline.after(time_limit), form=program.form))
 
 
 def written(problem, path, **options):
@@ -64,6 +74,11 @@ def written(problem, path, **options):
         need_module("mosek")
     sdpconv.convert(problem, path, **options)
     return path
+
+
+def csdp_value(path):
+    printed = subprocess.run([need_program("csdp"), path, f"{path}.sol"], capture_output=True, text=True).stdout
+    return float(re.search(r"Primal objective value: *(\S+)", printed)[1])
 
 
 def need_solver(name):

@@ -1,3 +1,4 @@
+import itertools
 import os
 import re
 import signal
@@ -11,14 +12,17 @@ import pytest
 from pytest import approx
 
 from sdpconv import MissingDependencyError, solve
+from sdpconv.numerics.blocks import block_starts
+from sdpconv.runtime import progress
 from sdpconv.runtime.deadline import NEVER
 from sdpconv.runtime.processes import NoPointError
 from sdpconv.solvers import capacity
-from sdpconv.solvers.adapters import cvxopt, mosek
+from sdpconv.solvers.adapters import cvxopt, external, mosek
 from sdpconv.solvers.pair import Pair
-from sdpconv.solvers.solving import solve_program
 from sdpconv.writers.mosek_api import program_of
+from tests.small_problems import sparse_problem
 from tests.solvers import bank
+from tests.solvers.bank import solve_program
 from tests.support import need_module
 
 posix = pytest.mark.skipif(os.name != "posix", reason="the stand-in solvers are shell scripts")
@@ -26,7 +30,7 @@ posix = pytest.mark.skipif(os.name != "posix", reason="the stand-in solvers are 
 
 @pytest.fixture
 def program():
-    return bank.program(bank.knapsack(), "primal")
+    return bank.program(bank.five_cycle(), "primal")
 
 
 @pytest.fixture
@@ -43,9 +47,9 @@ def fake_csdp(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("script", "reason"),
     [
-        ("echo 'Success: SDP solved'; printf '0 0 0 0 0 0 0\\n2 1 1 1 1\\n' > $2", "stopped short.*Success"),
+        ("echo 'Success: SDP solved'; printf '0 0 0 0 0 0\\n2 1 1 1 1\\n' > $2", "stopped short.*Success"),
         ("echo 0 0 > $2", "incomplete solution"),
-        ("echo no good; exit 201", "code 201.*no good"),
+        ("echo no good; exit 201", "no solution: no good"),
         ("kill -9 $$", "signal 9"),
     ],
 )
@@ -87,26 +91,50 @@ def test_the_working_folder_is_neither_read_nor_written(solver, program, tmp_pat
     assert [path.name for path in tmp_path.iterdir()] == ["param.csdp"]
 
 
+def iterates(pair, deadline=NEVER):
+    seen = []
+    cvxopt.solve(pair, 1e-8, deadline, seen.append)
+    return seen
+
+
 def test_cvxopt_looks_at_the_clock_between_steps(program):
     with pytest.raises(NoPointError, match="time limit"):
-        cvxopt.solve(Pair.of(program), SimpleNamespace(passed=True))
+        iterates(Pair.of(program), SimpleNamespace(passed=True))
 
 
-def test_cvxopt_takes_a_large_program_to_a_process_of_its_own(program, monkeypatch):
-    monkeypatch.setattr(capacity, "SECONDS_A_STEP", 0)
+def test_cvxopt_takes_a_large_program_to_a_process_of_its_own(monkeypatch):
+    monkeypatch.setattr(capacity, "QUICK", 0)
     monkeypatch.setattr(cvxopt, "Schur", None)  # this process could not solve it now
-    assert solve_program(program).bound == approx(bank.KNAPSACK_BOUND["max"])
+    assert solve(bank.five_cycle(), "cvxopt").bound == approx(bank.FIVE_CYCLE_BOUND)
 
 
 def test_cvxopts_callbacks_show_its_iterates(program, monkeypatch):
     """The adapter reads them off the order of private calls. They must be what CVXOPT returns when stopped there."""
-    seen = []
-    monkeypatch.setattr(cvxopt._Run, "consider", lambda self, point: seen.append(point))
-    for iterations in (3, 4):
-        monkeypatch.setitem(cvxopt._OPTIONS, "maxiters", iterations)
-        cvxopt.solve(Pair.of(program), NEVER)
-    returned, watched = seen[3], seen[-2]
+    monkeypatch.setitem(cvxopt._OPTIONS, "maxiters", 3)
+    returned = iterates(Pair.of(program))[-1]
+    monkeypatch.setitem(cvxopt._OPTIONS, "maxiters", 5)
+    watched = iterates(Pair.of(program))[3]
     assert np.allclose(np.r_[watched.x, watched.y], np.r_[returned.x, returned.y], rtol=1e-9)
+
+
+@pytest.mark.parametrize("solver", ["cvxopt", "scs", "clarabel", "csdp", "sdpa", "dsdp"])
+def test_every_solver_tells_its_iteration_and_gap(solver):
+    bank.need_solver(solver)
+    told = []
+    with progress.listening(lambda activity, *_: told.append(activity)):
+        solve(bank.five_cycle(), solver)
+    assert any(re.match(rf"{solver}, iteration \d+, gap \d", activity) for activity in told)
+
+
+def test_a_slow_program_is_begun_again_with_as_many_iterations_as_fit(monkeypatch):
+    bank.need_solver("csdp")
+    clock = itertools.count(0, 100)
+    monkeypatch.setattr(external, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    told = []
+    with progress.listening(lambda activity, *_: told.append(activity)):
+        solution = solve(bank.five_cycle(), "csdp", time_limit=800)
+    assert max(int(found[1]) for activity in told if (found := re.search(r"iteration (\d+)", activity))) <= 5
+    assert bank.FIVE_CYCLE_BOUND <= solution.safe_bound < 2 * bank.FIVE_CYCLE_BOUND
 
 
 def test_mosek_without_a_licence_says_how_to_get_one(program, monkeypatch, tmp_path):
@@ -117,20 +145,22 @@ def test_mosek_without_a_licence_says_how_to_get_one(program, monkeypatch, tmp_p
         solve_program(program, "mosek")
 
 
-def test_mosek_is_given_the_pair_and_its_answer_is_the_point(program, monkeypatch):
+def test_mosek_is_given_the_pair_and_its_answer_is_the_point(monkeypatch):
     """CVXOPT stands in for the licensed part: it solves what the task holds, and MOSEK stores the answer."""
     module = need_module("mosek")
 
     def optimize(task):
-        held = Pair.of(program_of(task, program.form))
-        point, interior = cvxopt.solve(held, NEVER), module.soltype.itr
-        task.putxx(interior, point.x[: held.scalars])
-        task.putbarxj(interior, 0, held.matrix(point.x)[np.triu_indices(held.order)])
+        held, interior = Pair.of(program_of(task, "primal")), module.soltype.itr
+        point = min(iterates(held), key=lambda point: abs(held.c @ point.x - held.b @ point.y - 1e-7))
+        scalars, entries = held.parts(point.x)
+        task.putxx(interior, scalars)
+        for block, triangle in enumerate(np.split(entries[held.by_columns()], block_starts(held.blocks)[1:-1])):
+            task.putbarxj(interior, block, triangle)
         task.puty(interior, point.y)
 
     monkeypatch.setattr(module.Task, "optimize", optimize)
-    monkeypatch.setattr(mosek, "in_child", lambda solve, pair, deadline: solve(pair))
-    assert solve_program(program, "mosek").bound == approx(bank.KNAPSACK_BOUND["max"])
+    monkeypatch.setattr(mosek, "solve", mosek._solve)
+    assert solve(sparse_problem(3), "mosek", form="primal").bound == approx(solve(sparse_problem(3)).bound, rel=1e-5)
 
 
 def test_csdp_gets_a_second_try_where_its_defaults_stick(tmp_path):

@@ -3,11 +3,11 @@ import subprocess
 import pytest
 from pytest import approx
 
-from sdpconv import InputError
-from sdpconv.solvers import recover
-from sdpconv.solvers.adapters.sdpa import PARAMETERS
+from sdpconv import InputError, recover
+from sdpconv.solvers.adapters.sdpa import PARAMETERS as TEMPLATE
 from tests.solvers import bank
 
+PARAMETERS = TEMPLATE.format(iterations=200, tolerance=1e-8)
 ARGUMENTS = {
     "csdp": ["p.dat-s", "p.sol"],
     "sdpa": ["-ds", "p.dat-s", "-o", "p.sol", "-p", "parameters"],
@@ -25,8 +25,9 @@ def solved(problem, solver, folder, parameters=PARAMETERS, **options):
 @pytest.mark.parametrize("sense", ["min", "max"])
 @pytest.mark.parametrize("form", bank.FORMS)
 @pytest.mark.parametrize("solver", ARGUMENTS)
-def test_the_bound_and_x_come_back(solver, form, sense, tmp_path):
-    solution = recover(*solved(bank.knapsack(sense), solver, tmp_path, form=form, fr="affine"))
+@pytest.mark.parametrize("flags", [{}, {"split": True, "scale": True}], ids=["plain", "split"])
+def test_the_bound_and_x_come_back(flags, solver, form, sense, tmp_path):
+    solution = recover(*solved(bank.knapsack(sense), solver, tmp_path, form=form, fr="affine", **flags))
     assert (solution.solver, solution.bound) == (solver, approx(bank.KNAPSACK_BOUND[sense], abs=1e-3))
     assert solution.x == approx(bank.KNAPSACK_X, abs=1e-4)
 
@@ -49,6 +50,7 @@ def test_the_solution_of_another_file_is_refused(other, solver, form, tmp_path):
 def test_a_stalled_solve_gives_no_bound(tmp_path):
     solution = recover(*solved(bank.knapsack(), "sdpa", tmp_path, PARAMETERS.replace("200 max", "4 max")))
     assert (solution.status, solution.bound, solution.x) == ("failed", None, None)
+    assert solution.safe_bound >= bank.KNAPSACK_BOUND["max"]
 
 
 def test_four_digits_are_too_few(tmp_path):

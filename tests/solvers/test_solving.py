@@ -1,8 +1,6 @@
 import csv
-import os
 import subprocess
 import sys
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -12,10 +10,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import sdpconv
-from sdpconv import InfeasibleError, InputError, LimitError, MissingDependencyError, Problem
-from sdpconv.solvers import solve
-from sdpconv.solvers.solving import solve_program
+from sdpconv import InfeasibleError, InputError, LimitError, MissingDependencyError, Problem, solve
+from sdpconv.solvers import capacity
 from tests.solvers import bank
+from tests.solvers.bank import solve_program
 from tests.support import need_data
 
 each_form = pytest.mark.parametrize("form", bank.FORMS)
@@ -205,12 +203,16 @@ def test_a_missing_solver_says_how_to_get_it(solver, remedy, monkeypatch, tmp_pa
         solve("never opened.cbf", solver)
 
 
-@pytest.mark.skipif(not hasattr(os, "sysconf"), reason="the system does not tell its memory")
-def test_a_program_that_cannot_fit_is_refused():
-    with pytest.raises(LimitError, match=r"10,000,000 rows(?s:.*)--solver scs"):
-        solve_program(replace(bank.program(bank.knapsack(), "primal"), b=np.zeros(10**7)))
+@pytest.mark.parametrize("solver", ["cvxopt", "clarabel", "csdp"])
+def test_a_relaxation_that_cannot_fit_is_refused_with_a_solver_that_can(solver, monkeypatch):
+    bank.need_solver("scs")
+    bank.need_solver(solver)
+    monkeypatch.setattr(capacity, "available_bytes", lambda: 3e7)
+    dense = Problem(np.zeros(70), Q=np.random.default_rng(0).normal(size=(70, 70)), binary=True)
+    with pytest.raises(LimitError, match=f"{solver} needs about(?s:.*)--solver scs"):
+        solve(dense, solver, relax="dnn")
 
 
-def test_importing_the_package_loads_no_solver():
-    code = "import sys, sdpconv.solvers; print([m for m in ('cvxopt', 'sdpconv.writers.loading') if m in sys.modules])"
+def test_importing_the_converter_loads_no_solver():
+    code = "import sys, sdpconv.pipeline; print([m for m in ('cvxopt', 'sdpconv.solvers.search') if m in sys.modules])"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"

@@ -7,10 +7,11 @@ import scipy.sparse as sp
 
 import sdpconv
 from sdpconv import Problem, QuadraticRow, verification
-from sdpconv.relaxation.standard_form import standard_form
+from sdpconv.output import program_for
 from sdpconv.solvers.solving import solve_if_quick
 from sdpconv.verification import verify
 from sdpconv.writers import write_program
+from tests.small_problems import changed, sparse_problem
 from tests.solvers import bank
 from tests.support import FIXTURES, need_module
 
@@ -37,7 +38,7 @@ def tampered(folder, form, change=lambda program: program, problem=None, face=No
     """The checks of a file that a faulty builder wrote. Its map fits, so only the mathematics can tell."""
     problem = problem or bank.knapsack()
     sdp, path = sdpconv.relax(built or problem, face), str(folder / "t.cbf")
-    write_program(sdp, change(standard_form(sdp, form)), path, None, True)
+    write_program(sdp, change(program_for(sdp, form, 10**8)), path, None, True)
     return verify(path, "cbf", problem, sdp.face, claimed, solve_if_quick)
 
 
@@ -54,8 +55,9 @@ def test_a_right_file_passes_every_check(suffix, form, tmp_path):
 @pytest.mark.parametrize(
     ("relax", "fr"), [("shor", "none"), ("dnn", "affine"), ("rlt-dnn", "none"), ("rlt-dnn", "probe")]
 )
-def test_every_relaxation_passes(relax, fr, form, tmp_path):
-    report = sdpconv.convert(MIXED, tmp_path / "m.cbf", relax=relax, fr=fr, form=form, verify=True)
+@pytest.mark.parametrize("flags", [{}, {"split": True, "scale": True, "map": False}], ids=["plain", "split"])
+def test_every_relaxation_passes(flags, relax, fr, form, tmp_path):
+    report = sdpconv.convert(MIXED, tmp_path / "m.cbf", relax=relax, fr=fr, form=form, verify=True, **flags)
     assert named(report.checks, "passed") == {check.name for check in report.checks}
 
 
@@ -168,10 +170,40 @@ def test_a_huge_order_gets_the_cheap_checks(tmp_path):
     n = 50_000
     checks = sdpconv.convert(Problem(np.ones(n), binary=True), tmp_path / "h.cbf", verify=True).checks
     assert named(checks, "passed") >= {"read back", "points in the face", "points in the file"}
-    assert {check.detail for check in checks if check.outcome == "skipped"} == {"too large for CVXOPT"}
+    assert {check.detail for check in checks if check.outcome == "skipped"} == {"too large to solve quickly"}
 
 
 def test_a_file_too_large_to_read_is_skipped(tmp_path, monkeypatch):
     monkeypatch.setattr(verification, "MAX_INPUT_BYTES", 10)
     checks = sdpconv.convert(bank.knapsack(), tmp_path / "k.cbf", verify=True).checks
     assert (named(checks, "passed"), named(checks, "failed")) == ({"points in the face"}, set())
+
+
+@each_form
+@pytest.mark.parametrize("flags", [{"split": True}, {"scale": True}, {"split": True, "scale": True}], ids=str)
+def test_overlapping_blocks_and_free_scalars_pass(flags, form, tmp_path):
+    checks = sdpconv.convert(sparse_problem(3), tmp_path / "s.cbf", form=form, verify=True, **flags).checks
+    assert not named(checks, "failed")
+    assert named(checks, "passed") >= {"unreduced relaxation", "same objective", "points in the file"}
+
+
+@each_form
+def test_a_split_file_that_cuts_off_points_fails(form, tmp_path):
+    right, path = bank.knapsack(), str(tmp_path / "t.cbf")
+    sdp = sdpconv.relax(changed(right, row_upper=[2.5, 1]))
+    write_program(sdp, program_for(sdp, form, 10**8, split=True, scale=True), path, None, True)
+    assert "points in the file" in named(verify(path, "cbf", right, sdp.face, "shor", solve_if_quick), "failed")
+
+
+@pytest.mark.parametrize(("shift", "failing"), [(0, set()), (10.77, {"bound against points"}), (-6, {"LP bound"})])
+def test_a_bound_is_held_against_the_best_subset_and_the_least_squares_fit(shift, failing, tmp_path):
+    """The optimum is 320.88 and the plain fit 315.48. Only points that meet the quadratic rows can tell."""
+    path = tmp_path / "r.cbf"
+    problem = sdpconv.read(FIXTURES / "natural" / "raw_regression_free_1.lp")
+    face = sdpconv.find_face(problem, "none")
+    sdpconv.write(sdpconv.relax(problem), path)
+
+    def claiming(program, mapping):
+        return sdpconv.Solution(status="ok", solver="cvxopt", sense="min", bound=320.88 + shift)
+
+    assert named(verify(str(path), "cbf", problem, face, "shor", claiming), "failed") == failing

@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from sdpconv import InputError, OutputError, Problem, convert, find_face, output, read, relax, write
+from sdpconv import InputError, OutputError, Problem, convert, find_face, read, relax, write
+from sdpconv.solvers import capacity
 from sdpconv.writers import formats, jtask, text
 from tests.support import FIXTURES, need_program
 
@@ -145,8 +146,8 @@ def test_bad_outputs_are_refused(sdp, name, format, error, tmp_path):
 
 
 def test_too_many_rows_point_to_the_other_form_or_to_scs(sdp, tmp_path, monkeypatch):
-    monkeypatch.setattr(output, "INTERIOR_POINT_ROWS", 50)
+    monkeypatch.setattr(capacity, "INTERIOR_POINT_ROWS", 50)
     assert write(sdp, tmp_path / "out.cbf").warnings == ()
     assert "--form dual" in write(sdp, tmp_path / "out.cbf", form="primal").warnings[0]
-    monkeypatch.setattr(output, "INTERIOR_POINT_ROWS", 5)
+    monkeypatch.setattr(capacity, "INTERIOR_POINT_ROWS", 5)
     assert "SCS" in write(sdp, tmp_path / "out.cbf").warnings[0]

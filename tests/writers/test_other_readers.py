@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 
 import sdpconv
-from sdpconv.solvers import solve
+from sdpconv import solve
 from tests.solvers import bank
 from tests.support import FIXTURES, need_module, need_program
 from tests.writers.programs import SHAPES, solved_program, stored

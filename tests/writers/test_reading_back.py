@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from sdpconv import InputError, Problem
-from sdpconv.solvers import solve
+from sdpconv import InputError, Problem, solve
 from sdpconv.writers.formats import FORMATS
 from sdpconv.writers.loading import load
 from tests.solvers import bank

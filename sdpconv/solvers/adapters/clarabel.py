@@ -1,32 +1,45 @@
 """Clarabel. Its upper triangle by columns is our lower triangle by rows."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from sdpconv.numerics.tolerances import SOLVER_TARGET
 from sdpconv.runtime.deadline import Deadline
-from sdpconv.runtime.extras import import_extra
-from sdpconv.runtime.processes import in_child
-from sdpconv.solvers.pair import Pair, Point
+from sdpconv.solvers.adapters.child import in_child
+from sdpconv.solvers.pair import Pair, Point, Step, Watch
 
 
-def require() -> Any:
-    return import_extra("clarabel", "clarabel", "--solver clarabel")
+def require() -> None:
+    """It is a dependency."""
 
 
-def solve(pair: Pair, deadline: Deadline) -> Point:
-    return in_child(_solve, pair, deadline)
+def _solve(pair: Pair, tolerance: float, deadline: Deadline, watch: Watch) -> None:
+    import clarabel
+
+    remaining = deadline.remaining
+
+    def is_last(info: Any) -> bool:
+        """It shows only its last iterate, so it must stop while there is time for that."""
+        nonlocal remaining
+        watch(Step(info.iterations, info.gap_rel))
+        remaining, step = deadline.remaining, remaining - deadline.remaining
+        return remaining < 1.5 * step
+
+    rows, settings = len(pair.b), clarabel.DefaultSettings()
+    settings.verbose = settings.chordal_decomposition_enable = False  # the blocks are already split
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance / 10
+    settings.tol_infeas_rel = tolerance / 100
+    cones = [clarabel.NonnegativeConeT(pair.scalars)] * bool(pair.scalars) + [
+        *map(clarabel.PSDTriangleConeT, pair.blocks)
+    ]
+    solver = clarabel.DefaultSolver(
+        sp.csc_matrix((rows, rows)), -pair.b, sp.csc_matrix(pair.A.T), pair.c, cones, settings
+    )
+    solver.set_termination_callback(is_last)
+    found = solver.solve()
+    watch(Point(np.array(found.z), np.array(found.x), str(found.status), found.iterations))
 
 
-def _solve(pair: Pair) -> Point:
-    clarabel, rows = require(), len(pair.b)
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = SOLVER_TARGET
-    settings.tol_infeas_rel = SOLVER_TARGET / 100
-    cones = [clarabel.NonnegativeConeT(pair.scalars)] * bool(pair.scalars) + [clarabel.PSDTriangleConeT(pair.order)]
-    no_quadratic = sp.csc_matrix((rows, rows))
-    found = clarabel.DefaultSolver(no_quadratic, -pair.b, sp.csc_matrix(pair.A.T), pair.c, cones, settings).solve()
-    return Point(np.array(found.z), np.array(found.x), str(found.status))
+solve = partial(in_child, _solve)

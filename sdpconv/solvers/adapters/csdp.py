@@ -2,18 +2,23 @@
 
 from sdpconv.runtime.deadline import Deadline
 from sdpconv.runtime.processes import find_program
-from sdpconv.solvers.external import PROGRAM, SOLUTION, first_conclusive, solve_with
-from sdpconv.solvers.pair import Pair, Point
+from sdpconv.solvers.adapters.external import PROGRAM, SOLUTION, Program
+from sdpconv.solvers.pair import Pair, Watch
 
-_VERDICT = r"^((?:Partial Success|Success|Failure):.*)"
-_PARAMETERS = [{}, {"param.csdp": "affine=1\n"}]
-"""The defaults first. They can stick at the boundary of a degenerate program, where plain affine steps get through."""
+_STEP = r"Iter: *(?P<iteration>\d+) .*Pobj: *(?P<one>[-+.\de]+) .*Dobj: *(?P<other>[-+.\de]+)"
+_ENDING = r"((?:Partial Success|Success|Failure):.*)"
 
 
 def require() -> str:
     return find_program("csdp", "coinor-csdp")
 
 
-def solve(pair: Pair, deadline: Deadline) -> Point:
-    command = [require(), PROGRAM, SOLUTION]
-    return first_conclusive((solve_with(command, files, _VERDICT, pair, deadline) for files in _PARAMETERS), pair)
+def solve(pair: Pair, tolerance: float, deadline: Deadline, watch: Watch) -> None:
+    """Its usual steps can stick at the boundary of a degenerate program, where plain affine ones get through."""
+    for affine in (0, 1):
+
+        def invocation(iterations: int, affine: int = affine) -> tuple[list[str], dict[str, str]]:
+            limits = "".join(f"{name}={tolerance:e}\n" for name in ("axtol", "atytol", "objtol"))
+            return [require(), PROGRAM, SOLUTION], {"param.csdp": f"{limits}maxiter={iterations}\naffine={affine}\n"}
+
+        Program(invocation, _STEP, _ENDING).solve(pair, deadline, watch)

@@ -1,12 +1,12 @@
 """The dsdp5 program."""
 
-from sdpconv.numerics.tolerances import SOLVER_TARGET
 from sdpconv.runtime.deadline import Deadline
 from sdpconv.runtime.processes import find_program
-from sdpconv.solvers.external import PROGRAM, SOLUTION, first_conclusive, solve_with
-from sdpconv.solvers.pair import Pair, Point
+from sdpconv.solvers.adapters.external import PROGRAM, SOLUTION, Program
+from sdpconv.solvers.pair import Pair, Watch
 
-_VERDICT = r"^(DSDP (?:Converged|Terminated|Finished|(?:Primal|Dual) Unbounded).*)"
+_STEP = r"(?P<iteration>\d+) +(?P<one>-?\d\.\d+e[-+]\d+) +(?P<other>-?\d\.\d+e[-+]\d+) "
+_ENDING = r"(DSDP (?:Converged|Terminated|Finished|(?:Primal|Dual) Unbounded).*)"
 _LIMITS = ("1e3", "1e7", "1e12")
 """DSDP bounds the size of both solutions. It is far more accurate with a tight bound, but a ray needs a loose one."""
 
@@ -15,7 +15,11 @@ def require() -> str:
     return find_program("dsdp5", "dsdp")
 
 
-def solve(pair: Pair, deadline: Deadline) -> Point:
-    command = [require(), PROGRAM, "-save", SOLUTION, "-gaptol", str(SOLVER_TARGET)]
-    commands = ([*command, "-boundy", limit, "-penalty", limit] for limit in _LIMITS)
-    return first_conclusive((solve_with(words, {}, _VERDICT, pair, deadline) for words in commands), pair)
+def solve(pair: Pair, tolerance: float, deadline: Deadline, watch: Watch) -> None:
+    for limit in _LIMITS:
+
+        def invocation(iterations: int, limit: str = limit) -> tuple[list[str], dict[str, str]]:
+            flags = f"-gaptol {tolerance} -maxit {iterations} -print 1 -boundy {limit} -penalty {limit}"
+            return [require(), PROGRAM, "-save", SOLUTION, *flags.split()], {}
+
+        Program(invocation, _STEP, _ENDING).solve(pair, deadline, watch)

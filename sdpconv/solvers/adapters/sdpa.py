@@ -1,15 +1,17 @@
 """The sdpa program."""
 
-from sdpconv.numerics.tolerances import SDPA_FEASIBILITY, SOLVER_TARGET
+from sdpconv.numerics.tolerances import SDPA_FEASIBILITY
 from sdpconv.runtime.deadline import Deadline
 from sdpconv.runtime.processes import find_program
-from sdpconv.solvers.external import PROGRAM, SOLUTION, solve_with
-from sdpconv.solvers.pair import Pair, Point
+from sdpconv.solvers.adapters.external import PROGRAM, SOLUTION, Program
+from sdpconv.solvers.pair import Pair, Watch
+
+_STEP = r" *(?P<iteration>\d+)(?: +\S+){3} +(?P<one>[-+]\d\S+) +(?P<other>[-+]\d\S+) "
 
 # By default SDPA prints four digits, and takes an objective beyond 1e5 for infeasibility.
 PARAMETERS = f"""\
-200 maxIteration
-{SOLVER_TARGET} epsilonStar
+{{iterations}} maxIteration
+{{tolerance}} epsilonStar
 1e4 lambdaStar
 2.0 omegaStar
 -1e20 lowerBound
@@ -29,6 +31,9 @@ def require() -> str:
     return find_program("sdpa", "sdpa")
 
 
-def solve(pair: Pair, deadline: Deadline) -> Point:
-    command = [require(), "-ds", PROGRAM, "-o", SOLUTION, "-p", "parameters"]
-    return solve_with(command, {"parameters": PARAMETERS}, r"^phase.value *=(.*)", pair, deadline)
+def solve(pair: Pair, tolerance: float, deadline: Deadline, watch: Watch) -> None:
+    def invocation(iterations: int) -> tuple[list[str], dict[str, str]]:
+        parameters = PARAMETERS.format(iterations=iterations, tolerance=tolerance)
+        return [require(), "-ds", PROGRAM, "-o", SOLUTION, "-p", "parameters"], {"parameters": parameters}
+
+    Program(invocation, _STEP, r"phase.value *=(.*)").solve(pair, deadline, watch)

@@ -11,8 +11,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
 from sdpconv.numerics.arrays import Floats, Mask
-
-EPSILON = 2.0**-52
+from sdpconv.numerics.intervals import EPSILON, separable_minima
 
 _SHIFTS = np.geomspace(1e-17, 10, 73)
 _FINER_SHIFTS = np.geomspace(0.56, 1.78, 41)
@@ -37,31 +36,10 @@ def quadratic_minimum(M: Floats, error: Floats, lower: Floats, upper: Floats, fa
     return max((minimum for minimum in minima if not math.isnan(minimum)), default=-math.inf)
 
 
-def separable_minima(square: Floats, slope: Floats, slope_error: Floats, lower: Floats, upper: Floats) -> Floats:
-    """For each variable, at most square z^2 + slope z - slope_error |z| between its bounds."""
-    with np.errstate(all="ignore"):
-        rising = _half_line_minima(square, slope - slope_error, np.maximum(lower, 0), upper)
-        falling = _half_line_minima(square, -slope - slope_error, np.maximum(-upper, 0), -lower)
-    return np.minimum(rising, falling)
-
-
 def sum_below(terms: Floats) -> float:
     """At most the exact sum."""
     total = math.fsum(terms) if np.isfinite(terms).all() else -math.inf
     return total - EPSILON * abs(total)
-
-
-def _half_line_minima(square: Floats, slope: Floats, start: Floats, end: Floats) -> Floats:
-    """Of square t^2 + slope t, for 0 <= start <= t <= end. Infinite where there is no such t."""
-
-    def below(t: Floats) -> Floats:
-        values: Floats = square * t * t + slope * t - 4 * EPSILON * (np.abs(square) * t * t + np.abs(slope) * t)
-        return values
-
-    vertex = np.clip(np.where(square > 0, -slope / (2 * square), start), start, end)
-    at_infinity = np.where((square > 0) | ((square == 0) & (slope >= 0)), np.inf, -np.inf)
-    least = np.minimum(below(vertex), np.where(np.isfinite(end), below(end), at_infinity))
-    return np.where(start > end, np.inf, least)
 
 
 def _remainder_minimum(M: Floats, error: Floats, W: Floats, lower: Floats, upper: Floats, loose: Mask) -> float:

@@ -1,0 +1,65 @@
+"""What convert's summary says of a file: how its value is the bound, what flags would gain, and what comes next."""
+
+import shlex
+from collections.abc import Iterator
+
+from sdpconv.cli.printing import counted
+from sdpconv.cli.summary import bound_side
+from sdpconv.model.sdp import Sdp, Split
+from sdpconv.pipeline import Run
+from sdpconv.relaxation import relax
+from sdpconv.relaxation.blocks import split
+from sdpconv.solvers import capacity
+from sdpconv.writers.formats import FORMATS
+
+_MUCH_SMALLER = 0.5
+_WORTH_A_LOOK = 2_000_000
+"""A file with more nonzeros is not split just for advice."""
+
+
+def on_file(run: Run, sdp: Sdp, format_name: str) -> Iterator[tuple[str, str]]:
+    report, options, program = run.report, run.options, run.program
+    assert program is not None
+    parts = None if options.split or program.nonzeros > _WORTH_A_LOOK else _split(run, sdp)
+    is_mixed = not sdp.problem.binary[sdp.face.kept].all()
+    if options.split:
+        yield "blocks", _blocks_text(program.blocks) if program.blocks else "none: this relaxation is an LP"
+    value = f"{'minus ' * (report.sign == -1)}{FORMATS[format_name].value}"
+    caveat = ""
+    if is_mixed and not (options.split and options.scale):
+        flags = " ".join(flag for flag, given in (("--split", options.split), ("--scale", options.scale)) if not given)
+        caveat = f", but on continuous variables solvers often stall and print another number; add {flags}"
+    yield "bound", f"{value} is {bound_side(report.sense)}{caveat}"
+    if parts and not parts.cliques:
+        yield "note", "this relaxation is an LP, and --split writes it as one"
+    elif parts and max(parts.cliques.blocks) <= _MUCH_SMALLER * sdp.order:
+        yield "note", f"--split gives {_blocks_text(parts.cliques.blocks)}"
+    if report.relax == "shor" and not sdp.problem.Q.nnz and not sdp.problem.quadratic_rows:
+        where = " on this face" if report.fr in ("probe", "exact") else ""
+        yield (
+            "note",
+            f"with a linear objective, shor is unlikely to beat the LP bound{where}; try --relax rlt-dnn or rlt",
+        )
+    if report.map is not None and (command := _next_command(run, sdp, parts)):
+        yield "next", command
+
+
+def _split(run: Run, sdp: Sdp) -> Split:
+    if sdp.relaxation != "shor":
+        sdp = relax(sdp.problem, sdp.face, sdp.relaxation, presolve=False, split=True, max_nonzeros=2**62)
+    return split(sdp)
+
+
+def _blocks_text(blocks: tuple[int, ...]) -> str:
+    return f"{counted(len(blocks), 'block')}{', the largest' * (len(blocks) > 1)} of order {max(blocks):,}"
+
+
+def _next_command(run: Run, sdp: Sdp, parts: Split | None) -> str | None:
+    """None if `solve` would refuse."""
+    assert run.program is not None
+    shapes = capacity.Shape.both(parts) if parts and sdp.relaxation == "shor" else [capacity.Shape.of(run.program)]
+    plans = capacity.plans("auto", shapes)
+    if not plans:
+        return None
+    command = f"sdpconv solve {shlex.quote(str(run.report.output))}"
+    return command if plans[0].seconds <= capacity.PATIENT else f"{command} --time-limit 3600"

@@ -1,0 +1,79 @@
+"""--split: the same relaxation, with only small parts of R held positive semidefinite.
+
+Two variables are neighbours when a form uses their entry of R. If the cliques of a chordal graph that has all those
+edges are PSD, the other entries can be chosen so that R is (Grone, Johnson, Sa and Wolkowicz, 1984).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpconv.model.cliques import Cliques
+from sdpconv.model.sdp import Lifted, Split, arrows, first_column, forms_of, unsplit
+from sdpconv.numerics.affine import unit_rows, used_columns
+from sdpconv.numerics.arrays import Indices, Sparse, stack, triangle_index, triangle_position
+from sdpconv.relaxation.chordal import cliques_of
+from sdpconv.relaxation.presolve import clean
+from sdpconv.relaxation.presolve.duplicates import sift
+from sdpconv.runtime import progress
+
+
+def split(lifted: Lifted, *, chordal: bool = True) -> Split:
+    """Scalars for the variables with no neighbour, and a block for each component or, if `chordal`, each clique."""
+    from scipy.sparse.csgraph import connected_components
+
+    progress.report("splitting")
+    order, whole = lifted.order, unsplit(lifted)
+    i, j = triangle_position(used_columns(forms_of(lifted)))
+    products = (j > 0) & (j < i)
+    graph = sp.csr_array((np.ones(products.sum(), dtype=bool), (i[products], j[products])), shape=(order, order))
+    labels = connected_components(graph, directed=False)[1]
+    alone = np.bincount(labels)[labels] == 1
+    in_block = ~alone
+    in_block[i[(i == j) & (i > 0)]] = True
+    rows, scalars = _lone_binaries(lifted, np.flatnonzero(alone))
+    in_block[scalars] = False
+
+    variables = np.flatnonzero(in_block)
+    variables = variables[np.argsort(labels[variables], kind="stable")]
+    components = np.split(variables, np.flatnonzero(np.diff(labels[variables])) + 1) if len(variables) else []
+    if chordal:
+        constraints = lifted.equalities.shape[0] + lifted.inequalities.shape[0]
+        components = [part for members in components for part in cliques_of(graph, members, constraints / order)]
+    cliques = Cliques(order, tuple(np.concatenate([[0], members]) for members in components))
+    return replace(_with_bounds_for_arrows(whole, rows, scalars) if len(rows) else whole, cliques=cliques)
+
+
+def _lone_binaries(lifted: Lifted, alone: Indices) -> tuple[Indices, Indices]:
+    """Among these variables, the binaries whose square no other constraint uses; and before them their equalities."""
+    rows, binaries = arrows(lifted.equalities)
+    squares = triangle_index(binaries, binaries)
+    used = np.concatenate([part.indices[np.isin(part.indices, squares)] for part in forms_of(lifted)[1:]])
+    entries, counts = np.unique(used, return_counts=True)
+    lone = np.isin(binaries, alone) & np.isin(squares, entries[counts == 1])
+    return rows[lone], binaries[lone]
+
+
+def _with_bounds_for_arrows(whole: Split, rows: Indices, binaries: Indices) -> Split:
+    """[1 z; z z] is PSD exactly when 0 <= z <= 1."""
+    size, count = whole.objective.shape[1], len(binaries)
+    z = unit_rows(first_column(binaries), size)
+    inequalities = stack([whole.inequalities, z, unit_rows(np.zeros(count, dtype=np.int64), size) - z])
+    equalities = whole.equalities[np.setdiff1d(np.arange(whole.equalities.shape[0]), rows)]
+    sifted = sift(inequalities)
+    if len(sifted.equalities):
+        equalities, inequalities = clean(equalities, inequalities)
+    else:
+        inequalities = inequalities[sifted.inequalities]
+    objective = _with_moved_entries(whole.objective, triangle_index(binaries, binaries), first_column(binaries))
+    return replace(whole, objective=objective, equalities=equalities, inequalities=inequalities)
+
+
+def _with_moved_entries(form: Sparse, sources: Indices, targets: Indices) -> Sparse:
+    columns, by_source = form.indices.astype(np.int64), np.argsort(sources)
+    moved = np.isin(columns, sources)
+    columns[moved] = targets[by_source[np.searchsorted(sources[by_source], columns[moved])]]
+    summed = sp.csr_array((form.data, (np.zeros_like(columns), columns)), shape=form.shape)
+    summed.eliminate_zeros()
+    return summed

@@ -1,0 +1,105 @@
+"""Scalars have no sign, and a conic program has no place for such variables.
+
+Writing one as the difference of two would leave the dual with no interior, so each is eliminated instead.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpconv.model.sdp import Split, first_column
+from sdpconv.numerics.affine import (
+    constants_of,
+    largest_coefficients,
+    normalised,
+    on_columns,
+    substitute,
+    unit_rows,
+    used_columns,
+    variable_counts,
+)
+from sdpconv.numerics.arrays import Indices, Mask, Sparse, first_of_runs, keep_entries, row_lengths, stack
+from sdpconv.numerics.elimination import solve_equations, triangulate
+from sdpconv.numerics.elimination.pivots import Preferences
+from sdpconv.numerics.rounding import Tracked
+from sdpconv.runtime.deadline import NEVER
+
+_FAR = 1e4
+"""A variable measured from a bound this far away would lose its digits."""
+
+_NEVER_A_PIVOT = 2.0**-60
+
+
+def anchors(relaxation: Split, direction: float) -> tuple[Sparse, Sparse]:
+    """Equalities and inequalities that pin down each direction in which the scalars move and no constraint notices.
+
+    Without them the dual form would have dependent rows, and the primal form scalars that no row gives. A direction
+    that changes the objective keeps its improving half, so that the relaxation stays unbounded.
+    """
+    size, rows = relaxation.objective.shape[1], stack([relaxation.equalities, relaxation.inequalities])
+    bounded = rows[variable_counts(rows) == 1].indices
+    columns = np.r_[0, np.setdiff1d(first_column(relaxation.cliques.scalars), bounded)]
+    if len(columns) == 1:
+        return sp.csr_array((0, size)), sp.csr_array((0, size))
+    still = solve_equations(_part_in(rows, columns))
+    slopes = direction * substitute(_part_in(relaxation.objective, columns), still.basis.forms).toarray()[0, 1:]
+    kept = columns[still.kept[1:]]
+    return unit_rows(kept[slopes == 0], size), unit_rows(kept[slopes != 0], size, -np.sign(slopes[slopes != 0]))
+
+
+def without_free(
+    rows: Sparse, others: Sparse, first_free: int, distances: np.ndarray
+) -> tuple[Indices, Sparse, Sparse]:
+    """Solve rows = 0 for the columns from `first_free` on. Gives the rows left, by number and as forms, and `others`.
+
+    A variable is measured from its nearest bound if it can be. `distances` are those of the rows that are bounds, and
+    infinite for the rest.
+    """
+    width, columns = rows.shape[1], used_columns([rows, others])
+    rows, others, free = on_columns(rows, columns), on_columns(others, columns), columns >= first_free
+    left, far = np.arange(rows.shape[0]), np.isfinite(distances) & (distances > _FAR)
+    for step in ("bounds", "rows", "far bounds"):
+        part = keep_entries(rows, free[rows.indices])
+        if step == "bounds":
+            near = np.flatnonzero((distances <= _FAR) & (row_lengths(part) == 1))
+            near = near[np.lexsort((distances[near], part.indices[part.indptr[near]]))]
+            pivots = near[first_of_runs(part.indices[part.indptr[near]])]
+        else:
+            pivots = _independent(part, (row_lengths(part) > 0) & (~far[left] | (step == "far bounds")))
+        if len(pivots):
+            basis, rest = _solved_for(rows[pivots], free), np.setdiff1d(np.arange(len(left)), pivots)
+            left, rows, others = left[rest], substitute(rows[rest], basis), substitute(others, basis)
+    rows, others = (keep_entries(forms, ~free[forms.indices]) for forms in (rows, others))
+    rows, others = (
+        sp.csr_array((forms.data, columns[forms.indices], forms.indptr), shape=(forms.shape[0], width))[:, :first_free]
+        for forms in (rows, others)
+    )
+    return left, rows, others
+
+
+def bound_distances(inequalities: Sparse) -> np.ndarray:
+    """How far from 0 each inequality in one variable holds it."""
+    single = variable_counts(inequalities) == 1
+    return np.where(
+        single, np.abs(constants_of(inequalities)) / np.where(single, largest_coefficients(inequalities), 1), np.inf
+    )
+
+
+def _part_in(forms: Sparse, columns: Indices) -> Sparse:
+    return on_columns(keep_entries(forms, np.isin(forms.indices, columns[1:])), columns)
+
+
+def _independent(forms: Sparse, allowed: Mask) -> Indices:
+    rows, indifferent = np.flatnonzero(allowed), np.zeros(forms.shape[1])
+    levels = triangulate(Tracked.exact(normalised(forms[rows])), Preferences(indifferent, indifferent), NEVER)[0]
+    return np.sort(np.concatenate([rows[:0], *(rows[level.rows] for level in levels)]))
+
+
+def _solved_for(rows: Sparse, free: Mask) -> Sparse:
+    """Every column in terms of those that are left, once each row has given one free column."""
+    # The rest of each row is one more variable, with a coefficient so small that the elimination never chooses it.
+    width = rows.shape[1]
+    part, rest = (keep_entries(rows, chosen[rows.indices]) for chosen in (free, ~free))
+    sizes = _NEVER_A_PIVOT * largest_coefficients(part)
+    solved = solve_equations(sp.hstack([part, sp.diags_array(sizes)], format="csr"))
+    meanings = stack([unit_rows(np.arange(width), width), sp.csr_array(sp.diags_array(1 / sizes) @ rest)])
+    return substitute(solved.basis.forms[:width], meanings[solved.kept])

@@ -1,0 +1,173 @@
+"""--scale: the same relaxation, in powers of two that make its solution about 1.
+
+Bounds and big-M coefficients say little about a variable's size, so sizes come from a solution of the linear rows.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpconv.model.sdp import Split
+from sdpconv.numerics.affine import unit_rows, unit_scales, variable_counts
+from sdpconv.numerics.arrays import (
+    Floats,
+    Mask,
+    Sparse,
+    entry_chunks,
+    entry_rows,
+    keep_entries,
+    reduce_rows,
+    row_maxima,
+    scale_rows,
+    stack,
+    triangle_position,
+)
+from sdpconv.numerics.highs import minimise
+from sdpconv.numerics.polyhedron import Polyhedron
+from sdpconv.relaxation.separable import Separable
+from sdpconv.relaxation.whitening import whitened
+from sdpconv.runtime import progress
+from sdpconv.runtime.deadline import NEVER, Deadline
+
+_ITERATIONS = 20_000
+"""A rough solution will do. A limit in time would make the file depend on the machine."""
+
+_HEADROOM = 8
+"""The LP's solution is not the relaxation's, so a variable is given room to grow by up to this factor."""
+
+_NOISE = 1e-9
+"""A term this small, beside the largest of its row, is the LP's way of saying zero."""
+
+
+def scale(relaxation: Split, direction: float, deadline: Deadline = NEVER) -> Split:
+    """`direction` times the objective is minimised."""
+    progress.report("scaling")
+    if not relaxation.binary[1:].all() and relaxation.cliques:
+        relaxation = whitened(relaxation, direction, Separable.of(relaxation).box)
+    return in_units(relaxation, likely_sizes(relaxation, direction, deadline))
+
+
+def likely_sizes(relaxation: Split, direction: float, deadline: Deadline = NEVER) -> Floats:
+    if relaxation.binary[1:].all():
+        return np.ones(relaxation.order)
+    separable = Separable.of(relaxation)
+    return sizes_near(separable, _guess(separable, direction, deadline), relaxation.binary)
+
+
+def in_units(relaxation: Split, sizes: Floats) -> Split:
+    """With each variable divided by about its size, and each constraint by its largest number."""
+    units = 1 / unit_scales(np.clip(sizes, 2.0**-100, 2.0**100) * np.sqrt(2))
+
+    diagonal = sp.diags_array(units, format="csr")
+
+    def converted(forms: Sparse) -> Sparse:
+        forms = forms.copy()
+        for part, _ in entry_chunks(forms, 1_000_000):
+            i, j = triangle_position(forms.indices[part])
+            forms.data[part] *= units[i] * units[j]
+        return forms
+
+    return replace(
+        relaxation,
+        objective=converted(relaxation.objective),
+        equalities=balanced(converted(relaxation.equalities)),
+        inequalities=balanced(converted(relaxation.inequalities)),
+        basis=diagonal if relaxation.basis is None else relaxation.basis @ diagonal,
+    )
+
+
+def balanced(forms: Sparse) -> Sparse:
+    """The constant counts too, so that the slack of a bound of 1e9 is about 1 like any other."""
+    return scale_rows(forms, unit_scales(row_maxima(forms)))
+
+
+def sizes_near(separable: Separable, z: Floats, binary: Mask) -> Floats:
+    """The size of each variable at points near z. Its *room* is the size at which it outweighs the rest of a row."""
+    fixed = binary | (np.arange(len(z)) == 0)
+    costs = keep_entries(separable.objective, separable.objective.indices > 0)
+    rows, reach, values = stack([separable.rows[_is_shared(separable.rows)], costs]), separable.box.reach, np.abs(z)
+
+    def room(sizes: Floats) -> Floats:
+        return _room(rows, np.where(fixed, np.abs(z), sizes))
+
+    # A variable in use gets some headroom.
+    values = np.where(fixed | (values <= _NOISE * np.minimum(room(values), 1.0)), 0.0, values)
+    sizes = np.clip(np.minimum(room(values), reach), values, _HEADROOM * values)
+    # One at 0 gets its room, perhaps by way of others at 0. A bound alone tells nothing.
+    for _ in range(3):
+        found = room(sizes)
+        sizes = np.where(~fixed & (sizes == 0) & np.isfinite(found), np.minimum(found, reach), sizes)
+    # Failing that, it gets what a binary at 1 would ask of it, as in x >= 1e13 y; or the typical size.
+    needs = separable.inequalities[_is_shared(separable.inequalities)]
+    needed = _room(keep_entries(needs, fixed[needs.indices] | (needs.data.real > 0)), fixed * 1.0)
+    typical = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
+    sizes = np.where(
+        sizes > 0, sizes, np.minimum(np.where(np.isfinite(needed) & (separable.box.lower >= 0), needed, typical), reach)
+    )
+    sizes = np.where(fixed | (sizes == 0), 1.0, sizes)
+    # Whatever its rows allow, a variable at 0 must not set the objective's scale: solvers' errors are relative to that.
+    at_z, at_sizes = _terms(costs, np.where(fixed, np.abs(z), values)), _terms(costs, sizes)
+    level = at_z.max(initial=0.0) or abs(separable.objective[0, 0]) or np.median(at_sizes if len(at_sizes) else 1.0)
+    idle = ~fixed[costs.indices] & (values[costs.indices] == 0) & (level > 0)
+    np.minimum.at(sizes, costs.indices[idle], _size_for(costs, np.full(costs.nnz, level))[idle])
+    return sizes
+
+
+def _is_shared(rows: Sparse) -> Mask:
+    return variable_counts(abs(rows)) > 1
+
+
+def _terms(rows: Sparse, sizes: Floats) -> Floats:
+    terms: Floats = (np.abs(rows.data.real) + np.abs(rows.data.imag) * sizes[rows.indices]) * sizes[rows.indices]
+    return terms
+
+
+def _size_for(rows: Sparse, levels: Floats) -> Floats:
+    """For each entry, the size of its variable at which the term is about this large."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        sizes: Floats = np.minimum(levels / np.abs(rows.data.real), np.sqrt(levels / np.abs(rows.data.imag)))
+    return sizes
+
+
+def _room(rows: Sparse, sizes: Floats) -> Floats:
+    """Infinite for a variable whose rows are all idle."""
+    levels = reduce_rows(np.maximum, _terms(rows, sizes), rows.indptr)[entry_rows(rows)]
+    room = np.full(len(sizes), np.inf)
+    np.minimum.at(room, rows.indices[levels > 0], _size_for(rows, levels)[levels > 0])
+    return room
+
+
+def _guess(separable: Separable, direction: float, deadline: Deadline) -> Floats:
+    """A point of the linear rows that is good for the objective, without its products.
+
+    An LP would drive a variable with a convex cost to a bound. Such a one is kept as near 0 as the rows allow, and
+    is then moved to where its own cost is least, if that is further out.
+    """
+    terms, box = direction * separable.objective.toarray()[0], separable.box
+    box = separable.start if box.is_empty else box
+    curved = np.flatnonzero((terms.imag > 0) & (box.reach > 0) & (separable.start.reach > 1))
+    costs, pull = terms.real.copy(), np.abs(terms.real[curved]) + np.sqrt(terms.imag[curved])
+    costs[0] = costs[curved] = 0
+    lp = _with_absolute_values(separable.polyhedron(box), curved)
+    z: Floats = np.clip(0.0, box.lower, box.upper)
+    for weights in (np.r_[costs, pull], np.r_[0 * costs, pull]):
+        weights *= unit_scales(np.array([np.median(np.abs(weights[weights != 0])) if weights.any() else 1.0]))
+        outcome = minimise(lp, weights, deadline, simplex_iteration_limit=_ITERATIONS)
+        if outcome.x is not None and outcome.status in ("optimal", "stopped"):
+            z = outcome.x[: len(z)]
+            break
+    least = np.clip(-terms.real[curved] / (2 * terms.imag[curved]), box.lower[curved], box.upper[curved])
+    least[terms.imag[curved] * least**2 <= _NOISE * abs(terms[0])] = 0
+    z[curved] = np.maximum(np.abs(z[curved]), np.abs(least))
+    return z
+
+
+def _with_absolute_values(P: Polyhedron, chosen: np.ndarray) -> Polyhedron:
+    """With one more variable for each chosen one, which is at least its absolute value."""
+    count = len(chosen)
+    z, t = unit_rows(chosen, P.size), sp.eye_array(count, format="csr")
+    A = sp.block_array([[P.A, None], [z, t], [-z, t]], format="csr") if count else P.A
+    zeros, endless = np.zeros(2 * count), np.full(2 * count, np.inf)
+    sides = np.r_[P.row_lower, zeros], np.r_[P.row_upper, endless]
+    return Polyhedron(A, *sides, np.r_[P.lower, zeros[:count]], np.r_[P.upper, endless[:count]])

@@ -1,0 +1,118 @@
+"""A basis in which a nearly singular convex objective is a plain sum of squares.
+
+In a regression on raw data, with years beside an intercept, the optimum is a tiny difference of huge terms. No choice
+of units helps, and solvers then report success with values far past the optimum.
+"""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpconv.model.sdp import Split
+from sdpconv.numerics.affine import on_columns, substitute, used_columns, variable_counts
+from sdpconv.numerics.arrays import Floats, Indices, Sparse, keep_entries, stack, triangle_index, triangle_position
+from sdpconv.numerics.intervals import EPSILON, Box
+from sdpconv.relaxation.products import _products
+
+_LARGEST = 100
+"""The basis is dense, and the objective is changed to it in exact arithmetic."""
+
+_CANCELLATION = 1e3
+"""By how much the objective's terms must outweigh its value."""
+
+_MOST_FILL = 2_000_000
+
+
+def whitened(relaxation: Split, direction: float, box: Box) -> Split:
+    """As it is, unless the squared continuous variables have a minimum in the box at which the terms cancel."""
+    objective = relaxation.objective
+    i, j = triangle_position(objective.indices)
+    rows = np.r_[0, np.sort(i[(i == j) & (i > 0) & ~relaxation.binary[i] & (direction * objective.data > 0)])]
+    if not 1 < len(rows) <= _LARGEST + 1:
+        return relaxation
+    inside = np.isin(i, rows) & np.isin(j, rows)
+    M = np.zeros((len(rows), len(rows)))
+    M[np.searchsorted(rows, i[inside]), np.searchsorted(rows, j[inside])] = direction * objective.data[inside] / 2
+    M += M.T
+    T = _basis(M, _is_constrained(relaxation, rows[1:]))
+    if T is None or (T[:, 0] < box.lower[rows]).any() or (T[:, 0] > box.upper[rows]).any():
+        return relaxation
+    basis = sp.eye_array(relaxation.order, format="lil")
+    basis[np.ix_(rows, rows)] = T
+    basis = sp.csr_array(basis)
+    basis.eliminate_zeros()
+    rest = [keep_entries(objective, ~inside), relaxation.equalities, relaxation.inequalities]
+    if not (_keeps_the_blocks(relaxation, rows, T) and _fill(rest, basis) <= _MOST_FILL):
+        return relaxation
+    others, equalities, inequalities = (_in_basis(forms, basis) for forms in rest)
+    a, b = np.tril_indices(len(rows))
+    exact = direction * _congruence(M, T)[a, b] * np.where(a == b, 1, 2)
+    objective = others + sp.csr_array((exact, (0 * a, triangle_index(rows[a], rows[b]))), shape=objective.shape)
+    return replace(relaxation, objective=objective, equalities=equalities, inequalities=inequalities, basis=basis)
+
+
+def _basis(M: Floats, constrained: np.ndarray) -> Floats | None:
+    """T such that [1; z] = T [1; t] has the minimum at t = 0, and t about 1 costs about as much as the optimum."""
+    sizes = np.sqrt(M.diagonal()[1:])
+    try:
+        root = np.linalg.inv(np.linalg.cholesky(M[1:, 1:] / np.outer(sizes, sizes))).T / sizes[:, None]
+    except np.linalg.LinAlgError:
+        return None
+    if np.abs(root * sizes[:, None]).max() > 1e7:  # singular but for rounding
+        return None
+    least = np.r_[1.0, -root @ (root.T @ M[1:, 0])]
+    # The constraints may hold a variable at 0, and that costs this much.
+    dropping = (least[1:] ** 2 / (root**2).sum(axis=1))[constrained]
+    terms = np.abs(least) @ np.abs(M) @ np.abs(least)
+    value = max(abs(least @ M @ least), np.median(dropping) if len(dropping) else 0.0, 1e-9 * terms)
+    if terms <= _CANCELLATION * value:
+        return None
+    return np.column_stack([least, np.vstack([np.zeros(len(root)), np.triu(root) * np.sqrt(value)])])
+
+
+def _congruence(M: Floats, T: Floats) -> Floats:
+    """T'MT, rounded once. Its constant is lowered by what rounding the model's decimals may have added."""
+    (whole_M, M_unit), (whole_T, T_unit) = _as_integers(M), _as_integers(T)
+    changed: Floats = (whole_T.T @ whole_M @ whole_T / (M_unit * T_unit**2)).astype(np.float64)
+    changed[0, 0] -= 4 * EPSILON * (np.abs(T[:, 0]) @ np.abs(M) @ np.abs(T[:, 0]))
+    return changed
+
+
+def _as_integers(matrix: Floats) -> tuple[np.ndarray, int]:
+    """Python's integers, and the power of two that they are to be divided by."""
+    fractions = [Fraction(value) for value in matrix.ravel().tolist()]
+    unit = max(fraction.denominator for fraction in fractions)
+    return np.array([int(fraction * unit) for fraction in fractions], dtype=object).reshape(matrix.shape), unit
+
+
+def _is_constrained(relaxation: Split, rows: Indices) -> np.ndarray:
+    constraints = stack([relaxation.equalities, relaxation.inequalities])
+    return np.isin(rows, triangle_position(used_columns([constraints[variable_counts(constraints) > 1]])))
+
+
+def _keeps_the_blocks(relaxation: Split, rows: Indices, T: Floats) -> bool:
+    """Variables may be mixed only if they are in one block and in no other."""
+    cliques, (one, other) = relaxation.cliques, (rows[1 + index] for index in np.nonzero(np.triu(T[1:, 1:], 1)))
+    blocks_of = np.bincount(np.concatenate(cliques.members), minlength=cliques.order)
+    return bool((cliques.homes[one] == cliques.homes[other]).all() and (blocks_of[np.r_[one, other]] == 1).all())
+
+
+def _fill(parts: list[Sparse], basis: Sparse) -> float:
+    lengths = np.diff(basis.indptr).astype(np.float64)
+    return sum(float(lengths[i] @ lengths[j]) - len(i) for i, j in (triangle_position(part.indices) for part in parts))
+
+
+def entries_of_congruence(T: Sparse, entries: Indices) -> Sparse:
+    """These entries of T R T', as forms in the entries of R."""
+    i, j = triangle_position(entries)
+    return _products(T[i], T[j])
+
+
+def _in_basis(forms: Sparse, basis: Sparse) -> Sparse:
+    entries = used_columns([forms])
+    images = entries_of_congruence(basis, entries)
+    columns = used_columns([images])
+    changed = substitute(on_columns(forms, entries), on_columns(images, columns))
+    return sp.csr_array((changed.data, columns[changed.indices], changed.indptr), shape=forms.shape).sorted_indices()

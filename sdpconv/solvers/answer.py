@@ -1,0 +1,114 @@
+"""A solver's point, read as a point of the relaxation and multipliers for its constraints."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.sparse.linalg import lsqr, splu
+
+from sdpconv.model.cliques import Cliques
+from sdpconv.model.conic import Embedding
+from sdpconv.model.sdp import Split, forms_of
+from sdpconv.numerics.affine import on_columns, used_columns
+from sdpconv.numerics.arrays import Floats, Indices, Mask, Sparse, triangle_position
+from sdpconv.relaxation.whitening import entries_of_congruence
+from sdpconv.solvers.pair import Pair, Point
+from sdpconv.solvers.proof import Multipliers
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """R, as far as a solution gives it."""
+
+    cliques: Cliques
+    z: Floats
+    """The first column."""
+    values: Floats
+    """At the cliques' positions."""
+    binary: Mask
+
+    def at(self, entries: Indices) -> Floats:
+        """Of entries that are in a block or in the first column."""
+        positions = self.cliques.positions(entries)
+        found = self.z[triangle_position(entries)[0]]
+        found[positions >= 0] = self.values[positions[positions >= 0]]
+        return found
+
+    def value_of(self, forms: Sparse) -> Floats:
+        columns = used_columns([forms])
+        values: Floats = on_columns(forms, columns) @ self.at(columns)
+        return values
+
+    def in_users_basis(self, basis: Sparse | None) -> "Matrix":
+        """basis R basis'."""
+        if basis is None:
+            return self
+        entries = self.cliques.entries()
+        if basis.nnz == len(self.z):
+            i, j = triangle_position(entries)
+            values = self.values * basis.diagonal()[i] * basis.diagonal()[j]
+        else:
+            values = self.value_of(entries_of_congruence(basis, entries))
+        return Matrix(self.cliques, basis @ self.z, values, self.binary)
+
+    def completed(self) -> Floats:
+        return self.cliques.completed(self.z, self.values, self.binary)
+
+
+class Translator:
+    """For one program. Its objective is that of `relaxation`, which is minimised, divided by `unit`."""
+
+    def __init__(self, embedding: Embedding, relaxation: Split, unit: float = 1.0) -> None:
+        self.embedding, self.relaxation, self.unit = embedding, relaxation, unit
+        self.pair = Pair.of(embedding.program)
+
+    def matrix(self, point: Point) -> Matrix:
+        pair, x, y = self.pair, _usable(point.x), _usable(point.y)
+        scalars, values = pair.parts(x if pair.form == "primal" else pair.slack(y))
+        w = np.concatenate([[1.0], values, scalars] if pair.form == "primal" else [[1.0], -y])
+        return Matrix(self.relaxation.cliques, self.embedding.first_column @ w, values, self.relaxation.binary)
+
+    def multipliers(self, point: Point, *, ray: bool = False) -> Multipliers:
+        """A ray's are for no objective."""
+        pair, embedding, y, unit = self.pair, self.embedding, _usable(point.y), 1.0 if ray else self.unit
+        dual_side = _usable(point.x) if pair.form == "dual" else -(pair.A.T @ y) if ray else pair.slack(y)
+        scalars, blocks = pair.parts(unit * dual_side)
+        inequalities = np.maximum(embedding.inequality_weights @ scalars, 0)
+        equalities = unit * (embedding.equality_weights @ y)
+        rows, entries = embedding.eliminated
+        if len(rows):
+            # Each eliminated equality takes up what is left over in the entry that it was solved for.
+            objective, E, G = self._on_eliminated
+            left = (not ray) * objective.toarray()[0] - E.T @ equalities - G.T @ inequalities
+            left -= in_entries(self.relaxation.cliques, blocks, entries)
+            equalities[rows] = self._solve_transposed(left)
+        return Multipliers(equalities, inequalities, blocks, 0.0 if ray else 1.0)
+
+    @cached_property
+    def _on_eliminated(self) -> list[Sparse]:
+        forms, entries = forms_of(self.relaxation), self.embedding.eliminated[1]
+        columns = np.union1d(used_columns(forms), entries)
+        return [on_columns(part, columns)[:, np.searchsorted(columns, entries)] for part in forms]
+
+    @cached_property
+    def _solve_transposed(self) -> Callable[[Floats], Floats]:
+        square = self._on_eliminated[1][self.embedding.eliminated[0]].T.tocsc()
+        try:
+            return partial(splu(square).solve)
+        except (RuntimeError, ValueError):  # the elimination took a row for dependent
+            return lambda right: np.asarray(lsqr(square, right, atol=1e-14, btol=1e-14)[0])
+
+
+def in_entries(cliques: Cliques, blocks: Floats, entries: Indices) -> Floats:
+    """The coefficients of these entries of R in the sum of <S_b, R_b>, for matrices S_b with the values `blocks`."""
+    totals, (copies, _) = np.append(blocks, 0.0), cliques.overlaps
+    np.add.at(totals, cliques.firsts_of_copies, blocks[copies])
+    i, j = triangle_position(entries)
+    coefficients: Floats = totals[cliques.positions(entries)] * np.where(i == j, 1, 2)
+    return coefficients
+
+
+def _usable(vector: Floats) -> Floats:
+    """Solvers fill the other half of a ray with NaN, and one that diverges may overflow."""
+    return vector if (np.abs(vector) < 1e100).all() else np.zeros_like(vector)

@@ -1,0 +1,130 @@
+"""The best that the answers to one relaxation have shown so far."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+from sdpconv.model.report import Status
+from sdpconv.numerics.arrays import Sparse
+from sdpconv.numerics.tolerances import GAP, INFEASIBLE_RAY, QUIET_GAP, RESIDUAL, UNBOUNDED_RAY
+from sdpconv.solvers.answer import Matrix, Translator
+from sdpconv.solvers.judge import Judge, Verdict
+from sdpconv.solvers.pair import Point
+from sdpconv.solvers.rays import LIKELY_RAY, ray_residuals
+
+_REASONS = {
+    "infeasible": "the relaxation has no feasible point, so neither has the problem",
+    "unbounded": "the relaxation has no finite optimum",
+}
+_UNPROVEN = "is not proven: it holds unless a variable with no bound of its own is far larger than in this solution"
+MAYBE_INFEASIBLE = "no feasible point is known, so the relaxation may be infeasible rather than unbounded"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conclusion:
+    """For a minimisation."""
+
+    status: Status
+    solver: str
+    reason: str | None = None
+    bound: float | None = None
+    proven: float = -math.inf
+    R: Matrix | None = None
+    residuals: dict[str, float] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Candidate:
+    verdict: Verdict
+    solver: str
+    basis: Sparse | None
+    """That of the verdict's R."""
+
+
+@dataclass
+class Findings:
+    solver: str
+    """The one that is at work."""
+    good: float = GAP
+    """The error up to which an answer is a solution."""
+    proven: float = -math.inf
+    best: Candidate | None = None
+    infeasible_ray: float | None = None
+    is_refuted: bool = False
+    """Whether that ray is a proof."""
+    unbounded_ray: float | None = None
+    is_feasible: bool = False
+    ending: str | None = None
+    """Why the solver stopped."""
+
+    def examine(self, point: Point, translator: Translator, judge: Judge) -> Verdict:
+        infeasible, unbounded = ray_residuals(translator.pair, judge.relaxation.cliques, point)
+        if infeasible <= LIKELY_RAY:
+            ray = translator.multipliers(point, ray=True)
+            self.is_refuted = self.is_refuted or judge.refutes(ray)
+            if self.is_refuted or (infeasible <= INFEASIBLE_RAY and judge.refutes(ray, assuming_sizes=True)):
+                self.infeasible_ray = infeasible
+        if unbounded <= UNBOUNDED_RAY:
+            self.unbounded_ray = unbounded
+        said = f" (its own status: {point.message})" if point.message else ""
+        self.ending = f"{self.solver} stopped short of an accurate solution{said}"
+        verdict = judge.verdict(translator.matrix(point), translator.multipliers(point))
+        self.note(verdict, judge)
+        return verdict
+
+    def note(self, verdict: Verdict, judge: Judge) -> None:
+        self.proven = max(self.proven, verdict.proven)
+        self.is_feasible |= verdict.primal <= RESIDUAL
+        if self.best is None or self._rank(verdict) <= self._rank(self.best.verdict):
+            self.best = Candidate(verdict, self.solver, judge.relaxation.basis)
+
+    def try_harder(self, judge: Judge, enough: float) -> None:
+        """For a proof of what the best answer only suggests."""
+        if self.best and self.best.basis is judge.relaxation.basis and self.error > enough:
+            verdict = self.best.verdict
+            if verdict.estimate - self.proven > min(enough, 0.5 * verdict.gap(self.proven)) * (
+                abs(verdict.estimate) + verdict.floor
+            ):
+                self.note(judge.with_tighter_box(verdict), judge)
+
+    @property
+    def error(self) -> float:
+        return self.best.verdict.error(self.proven) if self.best else math.inf
+
+    @property
+    def estimated_error(self) -> float:
+        """The same, for a bound that need not be proven."""
+        return min(self.error, _estimated_error(self.best.verdict)) if self.best else math.inf
+
+    def conclusion(self) -> Conclusion:
+        warnings: tuple[str, ...]
+        base = Conclusion(status="failed", solver=self.solver, reason=self.ending, proven=self.proven)
+        if self.is_refuted or (self.infeasible_ray is not None and not self.is_feasible):
+            warnings = () if self.is_refuted else (f"infeasibility {_UNPROVEN}",)
+            base = replace(base, proven=-math.inf, residuals={"ray": self.infeasible_ray or 0.0}, warnings=warnings)
+            return replace(base, status="infeasible", reason=_REASONS["infeasible"])
+        if self.unbounded_ray is not None and self.error > self.good:
+            base = replace(
+                base, residuals={"ray": self.unbounded_ray}, warnings=() if self.is_feasible else (MAYBE_INFEASIBLE,)
+            )
+            return replace(base, status="unbounded", reason=_REASONS["unbounded"])
+        if self.best is None:
+            return base
+        verdict, is_proven = self.best.verdict, self.error <= self.good
+        bound = self.proven if is_proven else max(verdict.estimate, self.proven)
+        base = replace(base, residuals={"primal": verdict.primal, "dual": verdict.dual, "gap": verdict.gap(bound)})
+        if self.estimated_error > self.good:
+            return base
+        warnings = () if is_proven else (f"the value in 'bound' {_UNPROVEN}",)
+        if verdict.uncertainty(bound) > QUIET_GAP * (abs(bound) + min(verdict.floor, 1.0)):
+            distance = 1.05 * verdict.uncertainty(bound)  # so that two digits do not understate it
+            warnings += (f"the accuracy is reduced: the relaxation's optimum may be {distance:.2g} from this bound",)
+        bound, R = min(bound, verdict.value + verdict.doubt), verdict.R.in_users_basis(self.best.basis)
+        return replace(base, status="ok", reason=None, solver=self.best.solver, bound=bound, R=R, warnings=warnings)
+
+    def _rank(self, verdict: Verdict) -> float:
+        return min(verdict.error(self.proven), _estimated_error(verdict), 1e3 + verdict.primal + verdict.dual)
+
+
+def _estimated_error(verdict: Verdict) -> float:
+    return max(verdict.error(verdict.estimate), verdict.dual * GAP / RESIDUAL)

@@ -1,0 +1,74 @@
+"""Certificates that a relaxation is infeasible or unbounded, as far as a solver's point is one.
+
+Unboundedness may have no ray. When x runs off along d, R follows the parabola R + t (dr' + rd') + t^2 dd', where r is
+its first column. No straight line does the same, so a solver has no certificate to find, and stalls. An LP finds d.
+"""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpconv.model.cliques import Cliques
+from sdpconv.model.sdp import Split, at_square, forms_of, violation
+from sdpconv.numerics.affine import on_columns, used_columns
+from sdpconv.numerics.arrays import Floats, Sparse, row_maxima, scale_rows, stack, triangle_position
+from sdpconv.numerics.highs import minimise
+from sdpconv.numerics.polyhedron import Polyhedron
+from sdpconv.numerics.tolerances import CANCELLATION, ROUNDING, UNBOUNDED_RAY
+from sdpconv.runtime.deadline import Deadline
+from sdpconv.solvers.pair import Pair, Point
+
+LIKELY_RAY = 1e-4
+"""A point that misses by more than this is not looked at any closer."""
+
+
+def ray_residuals(pair: Pair, cliques: Cliques, point: Point) -> tuple[float, float]:
+    """By how much the point misses showing the relaxation infeasible, and unbounded, for each unit of objective."""
+
+    def residual(objective: Floats, ray: Floats, in_cone: Floats, missed: float) -> float:
+        gain = float(objective @ ray) / max(1.0, np.abs(objective).max())
+        scalars, entries = pair.parts(in_cone)
+        missed = max(missed, -scalars.min(initial=0.0))
+        if not missed <= LIKELY_RAY * gain or not gain > 0:
+            return math.inf
+        lowest = [np.linalg.eigvalsh(matrices).min() for _, matrices in cliques.by_order(entries)]
+        return float(max(missed, -min(lowest, default=0.0)) / gain)
+
+    x, y = (np.where(np.abs(part) < 1e100, part, 0.0) for part in (point.x, point.y))
+    # The rounding terms keep the noise in a huge point of a feasible program from passing for a ray.
+    x_ray = residual(-pair.c, x, x, (np.abs(pair.A @ x) + ROUNDING * (abs(pair.A) @ np.abs(x))).max())
+    y_ray = residual(pair.b, y, -(pair.A.T @ y), ROUNDING * np.abs(y).max())
+    return (y_ray, x_ray) if pair.form == "primal" else (x_ray, y_ray)
+
+
+def escape_residual(relaxation: Split, r: Floats, deadline: Deadline) -> float:
+    """How far the best parabola from a feasible R misses the constraints. Infinite if none lowers the objective."""
+    entries = used_columns(forms_of(relaxation))
+    (i, j), order = triangle_position(entries), relaxation.order
+
+    def tangent(at: Floats) -> Sparse:
+        """The matrix that takes d to the entries of d at' + at d'."""
+        places = (np.tile(np.arange(len(i)), 2), np.r_[i, j])
+        return sp.csr_array((np.r_[at[j], at[i]], places), shape=(len(i), order))
+
+    objective, equalities, inequalities = (on_columns(part, entries) for part in forms_of(relaxation))
+    constraints = stack([equalities, inequalities])
+    terms = row_maxima(abs(constraints) @ abs(tangent(r))[:, 1:])
+    rows = scale_rows(constraints @ tangent(r), 1 / np.where(terms > 0, terms, 1.0))
+    upper = np.where(np.arange(len(terms)) < equalities.shape[0], 0.0, np.inf)
+    reach = np.where(relaxation.binary | (np.arange(order) == 0), 0.0, 1.0)
+    costs = (objective @ tangent(r)).toarray()[0] * reach
+    d = minimise(Polyhedron(rows, 0 * terms, upper, -reach, reach), costs / (np.abs(costs).max() or 1.0), deadline).x
+    if d is None:
+        return math.inf
+    d = np.where(np.abs(d) > UNBOUNDED_RAY, d, 0.0)
+
+    def slopes(forms: Sparse) -> tuple[Floats, Floats]:
+        return forms @ (tangent(r) @ d), abs(forms) @ (tangent(np.maximum(np.abs(r), 1)) @ np.abs(d))
+
+    (slope, terms), (curvature, square_terms) = slopes(objective), at_square(relaxation.objective, d, 0)
+    if slope[0] >= -UNBOUNDED_RAY * terms[0] or curvature[0] > CANCELLATION * square_terms[0]:
+        return math.inf
+    squares = (at_square(part, d, 0) for part in forms_of(relaxation)[1:])
+    return max(violation(slopes(equalities), slopes(inequalities)), violation(*squares))
