@@ -39,6 +39,11 @@ class Entry(Report):
     """What convert would have exited with."""
     outputs: list[Output] = field(default_factory=list)
 
+    @property
+    def all_options(self) -> dict[str, object]:
+        """With those that did not exist when the entry was made, which were off."""
+        return self.options if self.options.get("screen") else {"split": False, "scale": False} | self.options
+
     def files(self) -> Iterator[tuple[str, str]]:
         """Each file's name and hash."""
         for output in self.outputs:
@@ -64,6 +69,8 @@ class Entry(Report):
             "outputs": [_built(Output, output) for output in fields["outputs"]],
         }
         entry: Entry = _built(cls, fields | nested)
+        if "blocks" not in fields and entry.outputs and not entry.options.get("split"):
+            entry.blocks, entry.largest_block = 1, entry.order
         return entry
 
 

@@ -15,7 +15,7 @@ from sdpconv.version import __version__
 
 # Limits are left out: they decide whether there is a result, and never what it is.
 _SCREENING_OPTIONS = ("from_format", "random_weights", "fr", "time_limit", "max_fill")
-_WRITING_OPTIONS = ("relax", "presolve", "form", "map", "verify")
+_WRITING_OPTIONS = ("relax", "presolve", "form", "map", "verify", "split", "scale")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +38,7 @@ class Request:
 
     def matches(self, entry: Entry) -> bool:
         """Whether the entry was made with these options, by this version."""
-        return (entry.options, entry.sdpconv_version) == (self.recorded_options, self.version)
+        return (entry.all_options, entry.sdpconv_version) == (self.recorded_options, self.version)
 
 
 @dataclass(frozen=True)

@@ -16,13 +16,14 @@ _COLUMNS = (
     *("output", "sign", "formats", "bytes", *(f"seconds_{stage}" for stage in _STAGES)),
     *("from_format", "weights_sha256", "random_weights", "time_limit", "max_fill", "presolve", "verify"),
     *("input_sha256", "sdpconv_version", "reason", "warnings"),
+    *("split", "scale", "blocks", "largest_block"),  # new columns go last, for scripts that count them
 )
 CSV_HEADER = f"{','.join(_COLUMNS)}\r\n".encode()
 
 
 def csv_line(entry: Entry) -> bytes:
     fields = {
-        **entry.options,
+        **entry.all_options,
         **entry.to_json(),
         **{f"seconds_{stage}": seconds for stage, seconds in entry.seconds.items()},
         "formats": " ".join(output.format for output in entry.outputs),

@@ -23,7 +23,7 @@ def foresee_overwrite(archive: Archive, names: Collection[str], request: Request
         if entry.input in names and not request.matches(entry) and (held := archive.held(entry)):
             overwrite.inputs += 1
             overwrite.files += len(list(entry.with_outputs(held).files()))
-            for name, earlier in (entry.options | {"version": entry.sdpconv_version}).items():
+            for name, earlier in (entry.all_options | {"version": entry.sdpconv_version}).items():
                 if earlier != asked.get(name):
                     values, _ = overwrite.differences.setdefault(name, ([], asked.get(name)))
                     if earlier not in values:

@@ -28,6 +28,17 @@ def test_outputs_mirror_the_tree_and_equal_those_of_convert(batch, models, out, 
     assert_consistent(out)
 
 
+def test_split_and_scale_reach_the_files_and_the_listings(batch, tmp_path, out):
+    pairs = "min\n a + [ 2 a * b - 2 c * d ]/2 + u\nst\n u - 900 a >= 100\nbounds\n u <= 1000\nbin\n a b c d\nend\n"
+    source = write(tmp_path, {"pairs.lp": pairs}) / "pairs.lp"
+    (row,) = batch(source, "--to", "dat-s,mat", "--split", "--scale").rows
+    for name in ("pairs.dat-s", "pairs.mat"):
+        report = sdpconv.convert(source, tmp_path / name, split=True, scale=True)
+        assert (out / name).read_bytes() == (tmp_path / name).read_bytes()
+    assert (row["blocks"], row["largest_block"]) == (report.blocks, report.largest_block) == (2, 3)
+    assert (out / "manifest.csv").read_bytes().endswith(b",true,true,2,3\r\n")
+
+
 def test_an_entry_describes_its_input(batch, models, out):
     printed = batch(models / "sub/b.cnf", "--to", "cbf,dat-s", "--affine-fr", "--random-weights", 7).rows
     entry = entries(out)["b.cnf"]

@@ -1,13 +1,17 @@
 """A second run skips what still holds, and leaves nothing stale."""
 
+import csv
 import json
+import shutil
 from dataclasses import fields
+from functools import partial
 
 import pytest
 
 from sdpconv.batch.job import Request
 from sdpconv.pipeline import Options
 from tests.batch.helpers import EASY_LP, INFEASIBLE_CNF, assert_consistent, contents, entries, formula, write
+from tests.support import FIXTURES
 
 pytestmark = pytest.mark.usefixtures("no_processes")
 
@@ -41,10 +45,24 @@ def test_every_option_but_the_limits_must_match():
     assert unrecorded == {"weights", "max_input_bytes", "max_variables", "max_nonzeros"}
 
 
-@pytest.mark.parametrize("flag", ["--relax=dnn", "--form=dual", "--no-presolve", "--no-map", "--max-fill=3"])
+@pytest.mark.parametrize(
+    "flag", ["--relax=dnn", "--form=dual", "--no-presolve", "--no-map", "--max-fill=3", "--split", "--scale"]
+)
 def test_other_options_redo_everything(archived, batch, models, out, flag):
     assert batch(models, *FLAGS, flag).redone == ALL
     assert_consistent(out)
+
+
+def test_an_archive_from_before_split_and_scale_resumes(batch, out, monkeypatch):
+    monkeypatch.setattr("sdpconv.cli.batch.Request", partial(Request, version="1.0.0"))
+    shutil.copytree(FIXTURES / "stored/1/archive", out)
+    inputs, before = [FIXTURES / "examples" / name for name in entries(out)], contents(out)
+    result = batch(*inputs, *FLAGS)
+    assert (len(result.rows), result.redone, result.errors, contents(out)) == (3, [], "", before)
+    with (out / "manifest.csv").open(newline="") as stream:
+        row = next(csv.DictReader(stream))
+    assert [row[key] for key in ("split", "scale", "blocks", "largest_block")] == ["false", "false", "1", "4"]
+    assert "--split was not given, now given" in batch(*inputs, *FLAGS, "--split").errors
 
 
 def test_a_changed_input_is_redone(archived, batch, models, out):
