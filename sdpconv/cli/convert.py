@@ -83,7 +83,7 @@ def convert(
     if report.status == "failed":
         printing.error(f"{report.reason}.\n  Do not use a bound from this file.")
     if plot is not None:
-        plots.plot_sparsity(plot, sdp)
+        plots.plot_sparsity(plot, sdp, run)
     return int(report.status == "failed")
 
 

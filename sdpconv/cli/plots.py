@@ -1,27 +1,34 @@
 """The pictures that --plot draws."""
 
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sdpconv.cli.printing import counted
-from sdpconv.errors import InputError
+from sdpconv.errors import InputError, printable
+from sdpconv.model.report import Report
 from sdpconv.model.sdp import Sdp
 from sdpconv.numerics.arrays import Floats, Indices, Sparse, entry_chunks, triangle_position
+from sdpconv.pipeline import Run
 from sdpconv.runtime.atomic import check_writable, staged
 from sdpconv.runtime.extras import import_extra
+from sdpconv.runtime.opening import label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.image import AxesImage
 
 _CELLS = 250
-"""A larger matrix is drawn in blocks, so that a lone entry stays visible."""
+"""A larger matrix is drawn several entries to a cell, so that a lone entry stays visible."""
 _CHUNK = 1 << 20
 _VECTOR_POINTS = 2000
+_NAME_LENGTH = 50
+_SHADE = "#fde0b8"
 _STYLE: Any = {"font.size": 9, "axes.titlesize": 10, "svg.hashsalt": "sdpconv"}
 
 
@@ -41,11 +48,32 @@ def plot_orders(name: str, orders: Floats, method: str) -> None:
         draw_orders(figure.subplots(), orders, method)
 
 
-def plot_sparsity(name: str, sdp: Sdp) -> None:
-    with _figure(name, 10, 4.8) as figure:
-        left, right = figure.subplots(1, 2)
-        draw_basis(left, sdp)
-        draw_constraints(right, sdp)
+def plot_sparsity(name: str, sdp: Sdp, run: Run) -> None:
+    """V, the entries of R in use, and for a split file its blocks. The counts are the report's, as in the summary."""
+    report, layout = run.report, run.program and run.program.layout
+    cliques = list(layout.cliques) if layout and layout.is_split else None
+    blocks = [len(rows) for rows in cliques or []]
+    panels = 3 if len(blocks) > 1 else 2
+    with _figure(name, 4.8 * panels, 5) as figure:
+        figure.suptitle(_heading(report), parse_math=False)  # a name may hold dollar signs
+        axes = figure.subplots(1, panels)
+        draw_basis(axes[0], sdp)
+        draw_entries(axes[1], sdp, cliques)
+        axes[1].set_title(f"R: order {sdp.order:,}, {_blocks_text(report)}")
+        if panels == 3:
+            draw_block_orders(axes[2], blocks)
+
+
+def _heading(report: Report) -> str:
+    instance = printable(PurePath(label(report.input or "")).name, _NAME_LENGTH)
+    sizes = f"{counted(report.constraints, 'row')}, {counted(report.nonzeros, 'nonzero')}"
+    return f"{instance}: {report.relax} with --fr {report.fr}, {report.form} form, {sizes}"
+
+
+def _blocks_text(report: Report) -> str:
+    if (report.blocks or 0) > 1:
+        return f"{report.blocks:,} blocks, the largest of order {report.largest_block:,}"
+    return f"1 block of order {report.largest_block:,}" if report.blocks else "no block"
 
 
 def draw_orders(axes: "Axes", orders: Floats, method: str) -> None:
@@ -55,10 +83,10 @@ def draw_orders(axes: "Axes", orders: Floats, method: str) -> None:
     for axis in (axes.xaxis, axes.yaxis):
         _label_plainly(axis, *limits)
     reduced = orders[:, 1] < orders[:, 0]
-    for label, chosen, colour in (("reduced", reduced, "tab:blue"), ("unchanged", ~reduced, "tab:gray")):
+    for kind, chosen, colour in (("reduced", reduced, "tab:blue"), ("unchanged", ~reduced, "tab:gray")):
         points = np.unique(orders[chosen], axis=0)
         style: Any = {"s": 22, "alpha": 0.7, "linewidths": 0, "zorder": 2, "rasterized": len(points) > _VECTOR_POINTS}
-        axes.scatter(points[:, 0], points[:, 1], color=colour, label=f"{label} ({chosen.sum():,})", **style)
+        axes.scatter(points[:, 0], points[:, 1], color=colour, label=f"{kind} ({chosen.sum():,})", **style)
     axes.plot(limits, limits, color="0.5", linewidth=0.8, zorder=1)
     axes.plot(limits, np.divide(limits, 2), color="0.5", linewidth=0.8, linestyle=":", zorder=1, label="half the order")
     axes.grid(color="0.92")
@@ -74,11 +102,47 @@ def draw_basis(axes: "Axes", sdp: Sdp) -> None:
     axes.set(title=title, xlabel="1 and the kept variables", ylabel="1 and all variables")
 
 
-def draw_constraints(axes: "Axes", sdp: Sdp) -> None:
-    """The constraint matrices, laid over each other."""
-    _draw_pattern(axes, (sdp.order, sdp.order), _symmetric_positions([sdp.equalities, sdp.inequalities]))
-    constraints = counted(sdp.equalities.shape[0] + sdp.inequalities.shape[0], "constraint")
-    axes.set(title=f"{sdp.relaxation}: {constraints}, overlaid", xlabel="column of R", ylabel="row of R")
+def draw_entries(axes: "Axes", sdp: Sdp, cliques: Sequence[Indices] | None) -> None:
+    """The objective and constraint matrices laid over each other. With `cliques`, R is sorted by them and shaded."""
+    place = _places(sdp.order, cliques or [])
+    positions = _symmetric_positions([sdp.objective, sdp.equalities, sdp.inequalities])
+    image = _draw_pattern(axes, (sdp.order, sdp.order), ((place[rows], place[columns]) for rows, columns in positions))
+    sorting = ", block by block" if cliques else ""
+    axes.set(xlabel=f"column of R{sorting}", ylabel=f"row of R{sorting}")
+    if cliques:
+        _shade_blocks(axes, image, [place[rows] for rows in cliques], sdp.order)
+
+
+def draw_block_orders(axes: "Axes", blocks: Sequence[int]) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    orders, counts = np.unique(blocks, return_counts=True)
+    axes.stem(orders, counts, basefmt="none")
+    axes.set(title="The file's PSD blocks", xlabel="order", ylabel="blocks of that order")
+    axes.set(xlim=(0, 1.05 * orders.max() + 1), ylim=(0, 1.08 * counts.max()))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(6, integer=True))
+
+
+def _places(order: int, cliques: Sequence[Indices]) -> Indices:
+    """Where each row of R is drawn: with the first block that has it, and after all blocks if none has."""
+    first_seen = np.unique(np.concatenate([*cliques, np.arange(order)]), return_index=True)[1]
+    return np.argsort(np.argsort(first_seen))
+
+
+def _shade_blocks(axes: "Axes", pattern: "AxesImage", cliques: Sequence[Indices], order: int) -> None:
+    from matplotlib.colors import ListedColormap
+    from matplotlib.patches import Patch
+
+    step = -(-order // _CELLS)
+    shaded = np.zeros((-(-order // step),) * 2)
+    for rows in cliques:
+        cells = np.unique(rows // step)
+        shaded[np.ix_(cells, cells)] = 1
+    style: Any = {"cmap": ListedColormap([_SHADE]), "interpolation": "none", "aspect": "auto", "zorder": -1}
+    axes.autoscale(False)
+    axes.imshow(np.ma.masked_equal(shaded, 0), extent=pattern.get_extent(), **style)
+    axes.legend(handles=[Patch(color=_SHADE, label="in a PSD block")], loc="upper right", borderaxespad=1.5)
 
 
 def _symmetric_positions(matrices: Iterable[Sparse]) -> Iterator[tuple[Indices, Indices]]:
@@ -89,16 +153,16 @@ def _symmetric_positions(matrices: Iterable[Sparse]) -> Iterator[tuple[Indices, 
             yield columns[rows != columns], rows[rows != columns]
 
 
-def _draw_pattern(axes: "Axes", shape: tuple[int, int], positions: Iterable[tuple[Indices, Indices]]) -> None:
+def _draw_pattern(axes: "Axes", shape: tuple[int, int], positions: Iterable[tuple[Indices, Indices]]) -> "AxesImage":
     from matplotlib import colormaps
     from matplotlib.colors import ListedColormap, LogNorm
     from matplotlib.ticker import MaxNLocator
 
-    block = -(-np.array(shape) // _CELLS)
-    height, width = -(-np.array(shape) // block)
+    cell = -(-np.array(shape) // _CELLS)
+    height, width = -(-np.array(shape) // cell)
     counts = np.zeros(height * width, dtype=np.int64)
     for rows, columns in positions:
-        counts += np.bincount(rows // block[0] * width + columns // block[1], minlength=len(counts))
+        counts += np.bincount(rows // cell[0] * width + columns // cell[1], minlength=len(counts))
     most = max(counts.max(), 2)
     image = axes.imshow(
         np.ma.masked_equal(counts.reshape(height, width), 0),
@@ -106,7 +170,7 @@ def _draw_pattern(axes: "Axes", shape: tuple[int, int], positions: Iterable[tupl
         norm=LogNorm(1, most),
         interpolation="none",
         aspect="auto",
-        extent=(-0.5, width * block[1] - 0.5, height * block[0] - 0.5, -0.5),
+        extent=(-0.5, width * cell[1] - 0.5, height * cell[0] - 0.5, -0.5),
     )
     axes.use_sticky_edges = False  # a margin, or the frame would hide the first row and column
     axes.margins(0.015)
@@ -115,9 +179,10 @@ def _draw_pattern(axes: "Axes", shape: tuple[int, int], positions: Iterable[tupl
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     if counts.max() > 1:
-        place = "at each position" if block.max() == 1 else f"in each block of {block[0]:,} by {block[1]:,}"
+        place = "at each position" if cell.max() == 1 else f"in each cell of {cell[0]:,} by {cell[1]:,}"
         bar = axes.figure.colorbar(image, ax=axes, label=f"nonzeros {place}", shrink=0.8)
         _label_plainly(bar.ax.yaxis, 1, most)
+    return image
 
 
 def _label_plainly(axis: Any, low: float, high: float) -> None:
@@ -136,7 +201,8 @@ def _figure(name: str, width: float, height: float) -> Iterator["Figure"]:
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    with rc_context(_STYLE):
+    with rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the font may lack a letter of the instance's name
         figure = Figure((width, height), dpi=150, layout="constrained")
         yield figure
         with staged(Path(name)) as (stream,):

@@ -10,6 +10,7 @@ from sdpconv.cli import plots, run
 from tests.support import FIXTURES, need_module
 
 SHIFTS = str(FIXTURES / "examples" / "shifts.mps")
+PAIRS = "min\n a + b + c + d + e + [ 2 a * d - 2 c * e ]/2\nst\n a + b >= 1\nbin\n a b c d e\nend\n"
 
 
 @pytest.fixture
@@ -32,15 +33,38 @@ def test_the_basis_is_drawn_entry_by_entry(axes):
     assert axes.yaxis_inverted()
 
 
-def test_the_constraints_are_overlaid_on_both_triangles(axes):
+def test_the_objective_and_constraints_are_overlaid_on_both_triangles(axes):
     sdp = relaxed(sdpconv.read(SHIFTS))
-    plots.draw_constraints(axes, sdp)
-    uses = (np.vstack([sdp.equalities.toarray(), sdp.inequalities.toarray()]) != 0).sum(axis=0)
+    plots.draw_entries(axes, sdp, None)
+    uses = (np.vstack([sdp.objective.toarray(), sdp.equalities.toarray(), sdp.inequalities.toarray()]) != 0).sum(axis=0)
     assert np.array_equal(drawn(axes)[np.tril_indices(sdp.order)], uses)
     assert np.array_equal(drawn(axes), drawn(axes).T)
 
 
-def test_a_large_matrix_is_drawn_in_blocks_that_lose_no_entry(axes, tmp_path):
+def test_blocks_are_shaded_side_by_side_with_their_entries_inside(axes, tmp_path):
+    (tmp_path / "a.lp").write_text(PAIRS)
+    sdp = relaxed(sdpconv.read(tmp_path / "a.lp"))
+    assert sdp.problem.names == ("a", "b", "c", "d", "e")
+    plots.draw_entries(axes, sdp, [np.array([0, 1, 4]), np.array([0, 3, 5])])
+    expected = np.zeros((6, 6))
+    expected[:3, :3] = expected[np.ix_([0, 3, 4], [0, 3, 4])] = 1
+    assert np.array_equal(axes.images[1].get_array().filled(0), expected)
+    assert np.argwhere(np.tril(drawn(axes)[1:, 1:], -1)).tolist() == [[1, 0], [3, 2]]
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_plot_names_the_instance_and_has_the_summarys_counts(command, tmp_path):
+    need_module("matplotlib")
+    name = "$x_$ <b> \u6a21.lp"
+    (tmp_path / name).write_text(PAIRS)
+    with need_module("matplotlib").rc_context({"svg.fonttype": "none"}):
+        (report,) = command(tmp_path / name, "-o", "a.cbf", "--split", "--plot", "a.svg", "--json").objects
+    texts = {element.text for element in ElementTree.parse("a.svg").iter()}
+    sizes = f"{report['form']} form, {report['constraints']} rows, {report['nonzeros']} nonzeros"
+    assert {f"{name}: shor with --fr none, {sizes}", "R: order 6, 2 blocks, the largest of order 3"} <= texts
+
+
+def test_a_large_matrix_is_drawn_in_cells_that_lose_no_entry(axes, tmp_path):
     (tmp_path / "wide.cnf").write_text("p cnf 1234 1\n1 0\n")
     sdp = relaxed(sdpconv.read(tmp_path / "wide.cnf"))
     plots.draw_basis(axes, sdp)
@@ -62,10 +86,11 @@ def test_convert_writes_the_same_svg_each_time(tmp_path):
     assert (tmp_path / "one.svg").read_bytes() == (tmp_path / "two.svg").read_bytes()
 
 
-def test_a_feasible_set_of_one_point_can_be_drawn(tmp_path):
+@pytest.mark.parametrize("flags", [[], ["--split"]])
+def test_a_feasible_set_of_one_point_can_be_drawn(command, tmp_path, flags):
     need_module("matplotlib")
     (tmp_path / "a.cnf").write_text("p cnf 1 1\n1 0\n")
-    plots.plot_sparsity(str(tmp_path / "a.png"), relaxed(sdpconv.read(tmp_path / "a.cnf")))
+    assert command("a.cnf", "-o", "a.cbf", "--affine-fr", "--plot", "a.png", *flags).code == 0
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
