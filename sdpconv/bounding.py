@@ -3,6 +3,7 @@
 import os
 import time
 from dataclasses import fields, replace
+from functools import partial
 
 from numpy.typing import ArrayLike
 
@@ -17,6 +18,7 @@ from sdpconv.relaxation import MAX_NONZEROS
 from sdpconv.relaxation.standard_form import FORMS
 from sdpconv.runtime import progress
 from sdpconv.runtime.deadline import Deadline
+from sdpconv.solvers import factored
 from sdpconv.solvers.adapters import ADAPTERS, adapter
 from sdpconv.solvers.recovery import recover_solution
 from sdpconv.solvers.search import Settings
@@ -84,6 +86,10 @@ def solve(
     _check_no_model_options(options)
     start = time.perf_counter()
     if isinstance(source, Sdp):
+        if solver == "admm" and factored.is_chosen(source.problem, source.face, source.relaxation, solver):
+            return _timed(
+                factored.solve_by_factors(source.problem, source.face, source.relaxation, settings), start, read=0.0
+            )
         return _timed(solve_sdp(source, settings), start, read=0.0)
     if solver == "admm":
         raise InputError(
@@ -142,9 +148,13 @@ def _check_no_model_options(options: Options) -> None:
 def _solve_model(run: Run, settings: Settings) -> Solution:
     problem = run.read()
     try:
-        sdp = run.relax(run.reduce(problem))
+        face, relaxation = run.reduce(problem), run.options.relax
+        if factored.is_chosen(problem, face, relaxation, settings.solver):
+            work = partial(factored.solve_by_factors, problem, face, relaxation)
+        else:
+            work = partial(solve_sdp, run.relax(face))
         start = time.perf_counter()
-        found = solve_sdp(sdp, settings)
+        found = work(settings)
     except InfeasibleError as error:
         start, found = (
             time.perf_counter(),

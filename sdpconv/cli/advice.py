@@ -57,9 +57,22 @@ def _blocks_text(blocks: tuple[int, ...]) -> str:
 def _next_command(run: Run, sdp: Sdp, parts: Split | None) -> str | None:
     """None if `solve` would refuse."""
     assert run.program is not None
+    options = run.options
+    if sdp.relaxation != "shor" and run.report.input != "-" and _suits_admm(sdp):
+        names = ("from_format", "weights", "random_weights", "max_fill", "relax", "fr")
+        given = [(name.removesuffix("_format").replace("_", "-"), getattr(options, name)) for name in names]
+        flags = [word for name, value in given if value is not None for word in (f"--{name}", str(value))]
+        return shlex.join(["sdpconv", "solve", str(run.report.input), *flags])
     shapes = capacity.Shape.both(parts) if parts and sdp.relaxation == "shor" else [capacity.Shape.of(run.program)]
     plans = capacity.plans("auto", shapes)
     if not plans:
         return None
     command = f"sdpconv solve {shlex.quote(str(run.report.output))}"
     return command if plans[0].seconds <= capacity.PATIENT else f"{command} --time-limit 3600"
+
+
+def _suits_admm(sdp: Sdp) -> bool:
+    """Then the model is quicker to solve than the file."""
+    from sdpconv.solvers.factored import is_chosen
+
+    return is_chosen(sdp.problem, sdp.face, sdp.relaxation, "auto")

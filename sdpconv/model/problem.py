@@ -289,13 +289,24 @@ def _symmetric(label: str, values: MatrixLike) -> sp.coo_array:
     matrix = _matrix(label, values, None)
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"{label} must be square, not of shape {matrix.shape}")
+    if matrix.nnz > matrix.shape[0]:  # quicker than sorting, but a QuadraticRow must not cost a row pointer
+        half = matrix.tocsr() / 2
+        return (half + half.T).tocoo()
     both = (np.concatenate([matrix.row, matrix.col]), np.concatenate([matrix.col, matrix.row]))
     return _matrix(label, sp.coo_array((np.tile(matrix.data / 2, 2), both), shape=matrix.shape), None)
 
 
+class Numbered(tuple[str, ...]):
+    """x1, x2, and so on. Ten million of them take seconds to check for repeats, and they have none."""
+
+    @classmethod
+    def upto(cls, count: int) -> "Numbered":
+        return cls([f"x{number}" for number in range(1, count + 1)])
+
+
 def _names(names: Sequence[str] | None, size: int) -> tuple[str, ...]:
-    if names is None:
-        return tuple(f"x{number}" for number in range(1, size + 1))
+    if names is None or (isinstance(names, Numbered) and len(names) == size):
+        return tuple(Numbered.upto(size) if names is None else names)
     if len(names) != size or len(set(names)) != size:
         raise InputError(f"names must be {size} different strings")
     return tuple(map(str, names))

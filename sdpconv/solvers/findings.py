@@ -11,7 +11,7 @@ from sdpconv.solvers.judge import Judge, Verdict
 from sdpconv.solvers.pair import Point
 from sdpconv.solvers.rays import LIKELY_RAY, ray_residuals
 
-_REASONS = {
+REASONS = {
     "infeasible": "the relaxation has no feasible point, so neither has the problem",
     "unbounded": "the relaxation has no finite optimum",
 }
@@ -102,12 +102,12 @@ class Findings:
         if self.is_refuted or (self.infeasible_ray is not None and not self.is_feasible):
             warnings = () if self.is_refuted else (f"infeasibility {_UNPROVEN}",)
             base = replace(base, proven=-math.inf, residuals={"ray": self.infeasible_ray or 0.0}, warnings=warnings)
-            return replace(base, status="infeasible", reason=_REASONS["infeasible"])
+            return replace(base, status="infeasible", reason=REASONS["infeasible"])
         if self.unbounded_ray is not None and self.error > self.good:
             base = replace(
                 base, residuals={"ray": self.unbounded_ray}, warnings=() if self.is_feasible else (MAYBE_INFEASIBLE,)
             )
-            return replace(base, status="unbounded", reason=_REASONS["unbounded"])
+            return replace(base, status="unbounded", reason=REASONS["unbounded"])
         if self.best is None:
             return base
         verdict, is_proven = self.best.verdict, self.error <= self.good
@@ -117,13 +117,17 @@ class Findings:
             return base
         warnings = () if is_proven else (f"the value in 'bound' {_UNPROVEN}",)
         if verdict.uncertainty(bound) > QUIET_GAP * (abs(bound) + min(verdict.floor, 1.0)):
-            distance = 1.05 * verdict.uncertainty(bound)  # so that two digits do not understate it
-            warnings += (f"the accuracy is reduced: the relaxation's optimum may be {distance:.2g} from this bound",)
+            warnings += accuracy_warning(verdict.uncertainty(bound))
         bound, R = min(bound, verdict.value + verdict.doubt), verdict.R.in_users_basis(self.best.basis)
         return replace(base, status="ok", reason=None, solver=self.best.solver, bound=bound, R=R, warnings=warnings)
 
     def _rank(self, verdict: Verdict) -> float:
         return min(verdict.error(self.proven), _estimated_error(verdict), 1e3 + verdict.primal + verdict.dual)
+
+
+def accuracy_warning(uncertainty: float) -> tuple[str, ...]:
+    shown = 1.05 * uncertainty  # so that two digits do not understate it
+    return (f"the accuracy is reduced: the relaxation's optimum may be {shown:.2g} from this bound",)
 
 
 def _estimated_error(verdict: Verdict) -> float:

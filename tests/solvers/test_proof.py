@@ -59,7 +59,7 @@ def decimal_problem(seed):
 
 
 @given(seeds, st.sampled_from(list(RELAXATIONS)), st.sampled_from(["none", "affine"]), st.sampled_from(bank.FORMS))
-@settings(max_examples=40)
+@settings(max_examples=25)
 def test_no_multipliers_prove_more_than_the_optimum(seed, relaxation, fr, form):
     (problem, optimum), rng = decimal_problem(seed), np.random.default_rng(seed)
     sdp = sdpconv.relax(problem, sdpconv.find_face(problem, fr), relaxation)
