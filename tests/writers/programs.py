@@ -3,8 +3,10 @@
 import numpy as np
 import scipy.sparse as sp
 
+from sdpconv import Problem, convert
 from sdpconv.model.conic import ConicProgram
 from sdpconv.writers import write_program
+from tests.solvers import bank
 from tests.support import need_module
 
 SHAPES = {
@@ -14,6 +16,7 @@ SHAPES = {
     "no block": ((), 7),
     "a thousand blocks": ((2, 2, 2, 3) * 250, 20),
 }
+SMALL_SHAPES = [shape for shape, (blocks, _) in SHAPES.items() if len(blocks) < 100]
 
 
 def solved_program(blocks, scalars, sense="min"):
@@ -47,6 +50,32 @@ def solved_program(blocks, scalars, sense="min"):
     C, c = (sp.csr_array(sign * costs[None, :]) for costs in (Z + F.T @ y, ~s + a.T @ y))
     program = ConicProgram(sense=sense, form="primal", blocks=blocks, C=C, c=c, F=F, a=sp.csr_array(a), b=b)
     return program, sign * b @ y
+
+
+def _three_cycles():
+    """Minus the largest cut of three five-cycles, less a constant of 1 and twice a binary that is in no product."""
+    cycle = bank.five_cycle()
+    Q = sp.block_diag([cycle.Q] * 3 + [np.zeros((1, 1))])
+    return Problem(-np.r_[np.tile(cycle.c, 3), 2], Q=-Q, binary=True, constant=-1)
+
+
+SPLITS = {
+    "no block": (Problem([10, 3, 6], [[2, 3, 3]], row_upper=4, binary=True, constant=7, sense="max"), 0, 21),
+    "three blocks": (_three_cycles(), 3, -3 * bank.FIVE_CYCLE_BOUND - 3),
+    "a thousand blocks": (Problem(np.full(1000, -2), Q=sp.eye_array(1000), lower=-np.inf), 1000, -1000),
+}
+"""Problems, with their blocks under --split and their Shor bounds."""
+
+SPLIT_FILES = [(case, form) for case in SPLITS for form in bank.FORMS if (case, form) != ("a thousand blocks", "dual")]
+"""The one left out has twice the rows, and would take the solvers several seconds."""
+
+
+def split_file(case, path, form="auto"):
+    """The report of a conversion with --split and --scale, and the bound."""
+    problem, blocks, bound = SPLITS[case]
+    report = convert(problem, path, form=form, fr="affine", split=True, scale=True)
+    assert report.blocks == blocks
+    return report, bound
 
 
 def stored(program, path):

@@ -55,3 +55,5 @@ def test_more_rows_than_csdp_takes(rows, suffix, count, tmp_path):
 def test_a_block_of_order_one(tmp_path):
     report = convert(Problem([3], lower=1, upper=1), tmp_path / "p.cbf", fr="affine")
     assert report.order == 1 and "COPT" in report.warnings[0]
+    report = convert(Problem([3], lower=1, upper=1), tmp_path / "p.cbf", fr="affine", split=True)
+    assert (report.blocks, report.warnings) == (0, [])

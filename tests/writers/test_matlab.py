@@ -16,7 +16,7 @@ from sdpconv.writers import matlab
 from sdpconv.writers.loading import load
 from tests.solvers import bank
 from tests.support import need_module
-from tests.writers.programs import SHAPES, assert_same, solved_program, stored
+from tests.writers.programs import SHAPES, SMALL_SHAPES, SPLITS, assert_same, solved_program, split_file, stored
 
 
 def cone_of(struct):
@@ -48,25 +48,32 @@ HALVES = [bound_by_scs, bound_by_sedumis_definition]
 
 
 @pytest.mark.parametrize("bound_by", HALVES)
+@pytest.mark.parametrize("split", [False, True])
 @pytest.mark.parametrize("form", bank.FORMS)
-def test_each_half_gives_the_bound(bound_by, form, tmp_path):
+def test_each_half_gives_the_bound(bound_by, form, split, tmp_path):
     cases = [(bank.knapsack(sense), bound) for sense, bound in bank.KNAPSACK_BOUND.items()]
-    for problem, bound in [*cases, (bank.five_cycle(), bank.FIVE_CYCLE_BOUND)]:
-        report = sdpconv.convert(problem, tmp_path / "p.mat", form=form, fr="affine")
+    for problem, bound in [*cases, (bank.five_cycle(), bank.FIVE_CYCLE_BOUND), SPLITS["three blocks"][::2]]:
+        report = sdpconv.convert(problem, tmp_path / "p.mat", form=form, fr="affine", split=split, scale=split)
         assert bound_by(report.output) == approx(bound, abs=1e-4)
         assert scipy.io.loadmat(report.output)["sign"].item() == report.sign
 
 
 @pytest.mark.parametrize("bound_by", HALVES)
-@pytest.mark.parametrize("shape", [shape for shape, (blocks, _) in SHAPES.items() if len(blocks) < 100])
+@pytest.mark.parametrize("shape", SMALL_SHAPES)
 def test_each_half_takes_any_blocks(bound_by, shape, tmp_path):
     program, optimum = solved_program(*SHAPES[shape], "max")
     assert bound_by(stored(program, tmp_path / "p.mat").output) == approx(optimum, abs=1e-4)
 
 
+def test_scs_takes_a_thousand_blocks(tmp_path):
+    report, bound = split_file("a thousand blocks", tmp_path / "p.mat")
+    assert bound_by_scs(report.output) == approx(bound, rel=1e-5)
+
+
+@pytest.mark.parametrize("split", [False, True])
 @pytest.mark.parametrize("form", bank.FORMS)
-def test_solve_and_verify_read_it_back(form, tmp_path):
-    report = sdpconv.convert(bank.knapsack(), tmp_path / "p.mat", form=form, fr="affine", verify=True)
+def test_solve_and_verify_read_it_back(form, split, tmp_path):
+    report = sdpconv.convert(bank.knapsack(), tmp_path / "p.mat", form=form, fr="affine", split=split, verify=True)
     assert {check.outcome for check in report.checks} <= {"passed", "skipped"} and report.checks[0].outcome == "passed"
     assert sdpconv.solve(report.output).x == approx(bank.KNAPSACK_X, abs=1e-5)
 

@@ -13,7 +13,7 @@ import sdpconv
 from sdpconv import solve
 from tests.solvers import bank
 from tests.support import FIXTURES, need_module, need_program
-from tests.writers.programs import SHAPES, solved_program, stored
+from tests.writers.programs import SHAPES, SMALL_SHAPES, SPLIT_FILES, solved_program, split_file, stored
 
 SDPA_SOLVERS = {
     "csdp": (["p.dat-s"], "Primal objective value:", 1),
@@ -83,7 +83,7 @@ def test_all_formats_have_one_value(sense, form, tmp_path):
 
 
 @pytest.mark.parametrize("solver", SDPA_SOLVERS)
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("shape", SMALL_SHAPES)
 def test_the_sdpa_solvers_take_any_blocks(shape, solver, tmp_path):
     program, optimum = solved_program(*SHAPES[shape])
     sign = stored(program, tmp_path / "p.dat-s").sign
@@ -106,3 +106,21 @@ def test_mosek_reads_any_blocks(shape, tmp_path):
         np.testing.assert_allclose(np.r_[other[2], other[3].ravel()], np.r_[b, entries.ravel()], rtol=1e-15)
     if len(program.blocks) < 100:  # CVXOPT is given a dense matrix
         assert value_by_mosek_and_cvxopt(paths[0]) == approx(optimum, rel=1e-5)
+
+
+@pytest.mark.parametrize(("case", "form"), SPLIT_FILES)
+def test_the_sdpa_solvers_take_split_files(case, form, tmp_path):
+    report, bound = split_file(case, tmp_path / "p.dat-s", form)
+    for solver in SDPA_SOLVERS:
+        assert report.sign * value_by(solver, tmp_path) == approx(bound, rel=1e-5)
+
+
+@pytest.mark.parametrize(("case", "form"), SPLIT_FILES)
+def test_mosek_reads_split_files(case, form, tmp_path):
+    need_module("mosek")
+    for suffix in ("cbf", "jtask", "task", "ptf"):
+        report, bound = split_file(case, tmp_path / f"p.{suffix}", form)
+        _, cones, b, entries = read_by_mosek(report.output)
+        assert (len(cones["s"]), len(b), len(entries)) == (report.blocks, report.constraints, report.nonzeros)
+        if report.blocks < 100:
+            assert value_by_mosek_and_cvxopt(report.output) == approx(bound, rel=1e-5)
