@@ -82,7 +82,7 @@ def slow_file(tmp_path):
 
 def test_a_long_solve_shows_a_bar_and_stops_at_ctrl_c(slow_file, tmp_path):
     before = set(tmp_path.iterdir())
-    interrupted_at(b"solving", ["solve", slow_file, "--solver", "cvxopt"], tmp_path)
+    interrupted_at(b"cvxopt, iteration", ["solve", slow_file, "--solver", "cvxopt"], tmp_path)
     assert set(tmp_path.iterdir()) == before
 
 
