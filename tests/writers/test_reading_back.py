@@ -95,7 +95,7 @@ def test_a_primal_file_that_is_cut_short_is_refused(suffix, tmp_path):
 
 def test_a_problem_is_not_a_relaxation():
     with pytest.raises(InputError, match="did not write this file"):
-        solve(FIXTURES / "assignment.lp")
+        load(str(FIXTURES / "assignment.lp"))
 
 
 def test_the_map_fits_after_unpacking_and_after_packing(tmp_path):
@@ -115,7 +115,7 @@ def test_without_a_map_there_is_a_bound_but_no_x(tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format_version": 2}, "later sdpconv"),
+        ({"format_version": 3}, "later sdpconv"),
         ({"output": {"content_sha256": "0"}}, "another file"),
         ({"variables": ["a"]}, "damaged"),
         ({"V": None}, "damaged"),
