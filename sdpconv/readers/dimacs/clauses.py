@@ -1,6 +1,7 @@
 """What CNF and WCNF share: the header, the stream of integers, and the rows of clauses."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import islice
@@ -166,7 +167,7 @@ def clause_rows(codes: Indices, indptr: Indices, size: int) -> tuple[Sparse, Flo
     return A, 1.0 - reduce_rows(np.add, negated, indptr)
 
 
-def binary_draft(names: list[str], c: Floats, A: Sparse, row_lower: Floats, constant: float = 0.0) -> Draft:
+def binary_draft(names: Sequence[str], c: Floats, A: Sparse, row_lower: Floats, constant: float = 0.0) -> Draft:
     size, row_upper = len(names), np.full(len(row_lower), np.inf)
     return Draft(names, c, A, row_lower, row_upper, np.zeros(size), np.ones(size), np.ones(size, bool), constant)
 
