@@ -7,6 +7,7 @@ from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
+from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped]
 
 from sdpconv.errors import InfeasibleError
 from sdpconv.model.face import Face
@@ -51,6 +52,17 @@ def iterates(
 
     `step` says that the objective's value at every feasible point is its constant plus a multiple of that.
     """
+    # NumPy and SciPy each bring a BLAS, whose waiting threads starve the other's when calls alternate.
+    libraries, records = ThreadpoolController(), _records(problem, face, relaxation, tolerance, step)
+    while True:
+        with libraries.limit(limits=1, user_api="blas"):
+            progress = next(records)
+        yield progress
+        if progress.ending:
+            return
+
+
+def _records(problem: Problem, face: Face, relaxation: str, tolerance: float, step: float | None) -> Iterator[Progress]:
     sign = direction(problem.sense)
     progress = Progress(0, None, math.nan, math.inf, partial(np.full, (face.order, face.order), math.nan))
     try:

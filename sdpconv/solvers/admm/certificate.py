@@ -8,7 +8,7 @@ about the lowest eigenvalue times the trace that the rows allow: n on an assignm
 import numpy as np
 from scipy.linalg import LinAlgError, eigh
 
-from sdpconv.numerics.arrays import Floats, Sparse, scale_rows
+from sdpconv.numerics.arrays import Floats, Mask, Sparse, scale_rows
 from sdpconv.solvers.admm.formulation import Conditions, Formulation
 from sdpconv.solvers.proof import quadratic_minimum
 
@@ -17,7 +17,7 @@ _LEANING = 0.4
 """How far the variables' shares of the shift follow the iteration's weights, from 0 to 1."""
 
 
-def proven_bound(form: Formulation, multipliers: Conditions, T: Floats, to_beat: float) -> float:
+def proven_bound(form: Formulation, multipliers: Conditions, T: Floats, far: Mask, to_beat: float) -> float:
     """The better of `to_beat` and what the multipliers prove. T is the iteration's basis, and only guides the shift."""
     k, tied = form.leading, form.tied
     Z = multipliers.products.copy()
@@ -40,7 +40,7 @@ def proven_bound(form: Formulation, multipliers: Conditions, T: Floats, to_beat:
         abs(above).T @ abs(below)
     ).toarray()
     error = form.doubt * (terms + terms.T) / 2
-    return max(to_beat, quadratic_minimum(M + shift * B, error, form.lower, form.upper))
+    return max(to_beat, quadratic_minimum(M + shift * B, error, form.lower, form.upper, far))
 
 
 def _pulled_back(H: Sparse, Z: Floats, k: int) -> Floats:

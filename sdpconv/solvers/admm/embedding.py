@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from scipy.linalg import qr, solve_triangular
 
 from sdpconv.numerics.arrays import Floats, scale_rows
+from sdpconv.numerics.tolerances import NOISE
 from sdpconv.solvers.admm.formulation import Conditions, Formulation
 
 Reals: TypeAlias = NDArray[np.floating[Any]]
@@ -27,7 +28,9 @@ _QUADRATIC_SHARE = 0.25
 
 
 class Embedding:
-    def __init__(self, form: Formulation, weights: Floats, precision: type[np.floating[Any]]) -> None:
+    def __init__(
+        self, form: Formulation, weights: Floats, precision: type[np.floating[Any]], earlier: "Embedding | None" = None
+    ) -> None:
         self.form, self.weights, self.precision = form, weights, precision
         (count, order), k = form.H.shape, form.leading
         Q, triangle = qr(scale_rows(form.H, weights).toarray(), mode="economic", overwrite_a=True, check_finite=False)
@@ -38,11 +41,20 @@ class Embedding:
             Q, self.T = Q @ rotation, self.T @ rotation
             Q[k:] *= math.sqrt(2)
         self.Q = Q.astype(precision)
-        self.objective = (self.T.T @ form.objective @ self.T).astype(precision)
+
+        # The objective loses its multiple of R00 and gets a norm of 1, once, so that single precision can hold it.
+        objective, corner = self.T.T @ form.objective @ self.T, np.outer(self.T[0], self.T[0])
+        self.offset: float = earlier.offset if earlier else float(np.vdot(objective, corner) / np.vdot(corner, corner))
+        objective -= self.offset * corner
+        self.scale: float = (
+            earlier.scale if earlier else max(float(np.linalg.norm(objective)), NOISE * abs(self.offset)) or 1.0
+        )
+        self.objective = (objective / self.scale).astype(precision)
 
         self.quadratic = form.rows.shape[0]
         self.row_weights = self._row_weights() if self.quadratic else np.zeros(0)
         self.rows = scale_rows(form.rows, self.row_weights)
+        self.columns = self.rows.T
         share = _QUADRATIC_SHARE if self.quadratic else 0.0
         self.stretch = 1 + share
         self.rest = np.sqrt(np.abs(np.outer(later, later)) + share).astype(precision) if count > k or share else None
@@ -52,9 +64,13 @@ class Embedding:
         self.widths = form.ties.widths * weights[form.tied] / weights[0]
 
     def parts(self, point: Reals) -> tuple[Reals, Reals, Reals, Reals]:
-        count, k = self.floor.shape
-        Y, rows, free_rows, rest = np.split(point, count * k + self.quadratic * np.arange(3))
-        return Y.reshape(count, k), rows, free_rows, rest.reshape(-1, len(self.T))
+        Y, tail, count = point[: self.floor.size], point[self.floor.size :], self.quadratic
+        return (
+            Y.reshape(self.floor.shape),
+            tail[:count],
+            tail[count : 2 * count],
+            tail[2 * count :].reshape(-1, len(self.T)),
+        )
 
     def forward(self, U: Reals) -> Reals:
         """The point of S = U U'."""
@@ -78,7 +94,7 @@ class Embedding:
         if self.rest is not None:
             S += self.rest * rest
         if self.quadratic:
-            S += self.T.T @ ((rows - free_rows) @ self.rows).reshape(S.shape) @ self.T
+            S += self.T.T @ (self.columns @ (rows - free_rows)).reshape(S.shape) @ self.T
         return S
 
     def projection(self, point: Reals) -> Reals:
@@ -105,9 +121,9 @@ class Embedding:
     def multipliers(self, dual: Reals) -> tuple[float, Conditions]:
         """A dual point in the formulation's units: the multiplier of R00 = 1, and the others."""
         Z, rows, _, _ = self.parts(dual)
-        products, tied = Z * self._units(), self.form.tied
-        others = Conditions(products, -products[tied, tied], rows * self.row_weights)
-        return float(products[0, 0]), self.form.signed(others)
+        products, tied = Z * (self.scale * self._units()), self.form.tied
+        others = Conditions(products, -products[tied, tied], rows * (self.scale * self.row_weights))
+        return self.offset + float(products[0, 0]), self.form.signed(others)
 
     def carried(self, U: Reals, dual: Reals, source: "Embedding") -> tuple[Reals, Reals]:
         """Another embedding's primal and dual points, in this one."""

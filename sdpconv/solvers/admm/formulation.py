@@ -1,12 +1,14 @@
 """A relaxation as conditions on the entries of Y = H R H', where the rows of H are the factors of its products."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from sdpconv.errors import InfeasibleError
 from sdpconv.model.face import Face
 from sdpconv.model.problem import Problem, direction, quadratic_sides
 from sdpconv.numerics.affine import (
@@ -19,11 +21,12 @@ from sdpconv.numerics.affine import (
 )
 from sdpconv.numerics.arrays import Floats, Indices, Mask, Sparse, scale_rows, stack, triangle_position
 from sdpconv.numerics.elimination import solve_equations
+from sdpconv.numerics.intervals import DATA_ERROR, EPSILON
 from sdpconv.numerics.rounding import Tracked, restrict
 from sdpconv.relaxation.constraints import Factors, shor
 from sdpconv.relaxation.presolve.duplicates import leading_bits
 from sdpconv.relaxation.quadratics import Quadratics
-from sdpconv.solvers.admm.ranges import DATA_ERROR, EPSILON, implied_ranges
+from sdpconv.solvers.admm.ranges import variable_ranges
 
 
 class Intervals(NamedTuple):
@@ -83,7 +86,7 @@ class Formulation:
     def leading(self) -> int:
         return int(self.products.shape[1])
 
-    @property
+    @cached_property
     def tied(self) -> Indices:
         return np.arange(1, len(self.ties.widths) + 1)
 
@@ -105,7 +108,7 @@ class Formulation:
 
 
 def formulate(problem: Problem, face: Face, relaxation: str) -> Formulation:
-    """Raises InfeasibleError if the face alone refutes a constraint."""
+    """Raises InfeasibleError if the face or single rows refute the constraints."""
     factors, kept = Factors(problem, Tracked(face.V, face.terms)), face.kept
     basis = unit_rows(np.arange(face.order), face.order)
     if (equations := _equations_on_R(factors, relaxation)).shape[0]:
@@ -119,7 +122,10 @@ def formulate(problem: Problem, face: Face, relaxation: str) -> Formulation:
     bits = _distinct(Intervals(bits, np.ones(bits.shape[0])))
     ties = _joined(bits, _intervals(~binary, P.lower, P.upper, V))
     H, products = _factors_and_products(factors, ties, relaxation)
-    lower, upper = implied_ranges(P)
+    box = variable_ranges(P)
+    if box.is_empty:
+        raise InfeasibleError("the rows and bounds leave some variable no value")
+    lower, upper = box.lower, box.upper
     costs = direction(problem.sense) * homogenised(problem.Q, sp.coo_array(problem.c[None, :]), problem.constant)
     equalities, inequalities = quadratic_sides(problem)
     rows, ranges = _quadratic_rows(equalities + inequalities, V), _joined(bits, _intervals(~binary, lower, upper, V))

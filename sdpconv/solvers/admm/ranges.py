@@ -1,33 +1,22 @@
-"""The range of each variable, from its bounds and from single rows."""
+"""The range of each variable, for choosing units and for proofs."""
 
 import numpy as np
 
-from sdpconv.numerics.arrays import Floats, entry_rows
+from sdpconv.numerics.affine import affine_forms
+from sdpconv.numerics.intervals import Box, propagated
 from sdpconv.numerics.polyhedron import Polyhedron
-from sdpconv.numerics.tolerances import CANCELLATION
 
-EPSILON, DATA_ERROR = 2.0**-52, 2.0**-44
-_ROUNDS = 50
+LOOSE = 30
+"""A limit that is so many times what a variable needs says little about it."""
 
 
-def implied_ranges(P: Polyhedron) -> tuple[Floats, Floats]:
+def variable_ranges(P: Polyhedron) -> Box:
+    """The stated bounds, unless they are loose next to those that single rows imply. Empty if the rows contradict.
+
+    Implied bounds are not in the relaxation. Proofs that leant on them could exceed the value that was asked for.
+    """
     G, h = P.one_sided()
-    rows, columns, a = entry_rows(G), G.indices, G.data
-    lower, upper = P.lower.copy(), P.upper.copy()
-    for _ in range(_ROUNDS):
-        terms = a * np.where(a > 0, upper[columns], lower[columns])
-        endless = np.isinf(terms)
-        terms[endless] = 0
-        total, size, open_ends = (np.bincount(rows, part, len(h))[rows] for part in (terms, np.abs(terms), endless))
-        bound = (h[rows] - (total - terms) - CANCELLATION * (size + np.abs(h[rows]))) / a
-        usable = open_ends == endless
-        before = upper - lower
-        np.maximum.at(lower, columns[usable & (a > 0)], bound[usable & (a > 0)])
-        np.minimum.at(upper, columns[usable & (a < 0)], bound[usable & (a < 0)])
-        if (lower > upper).any():
-            lower, upper = np.minimum(lower, upper), np.maximum(lower, upper)
-            break
-        if np.isfinite(before).all() and not (upper - lower < 0.99 * before).any():
-            break
-    loose = P.upper - P.lower > 30 * np.maximum(upper - lower, 1)
-    return np.where(loose, lower, P.lower), np.where(loose, upper, P.upper)
+    box = propagated(Box(np.r_[1, P.lower], np.r_[1, P.upper]), affine_forms(G, -h).astype(complex))
+    lower, upper = box.lower[1:], box.upper[1:]
+    implied = (lower > upper) | (P.upper - P.lower > LOOSE * np.maximum(upper - lower, 1))
+    return Box(np.where(implied, lower, P.lower), np.where(implied, upper, P.upper))

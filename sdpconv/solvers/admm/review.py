@@ -8,6 +8,7 @@ from sdpconv.numerics.arrays import Floats
 from sdpconv.numerics.tolerances import INFEASIBILITY
 from sdpconv.solvers.admm.certificate import proven_bound
 from sdpconv.solvers.admm.formulation import Conditions, Formulation
+from sdpconv.solvers.admm.ranges import LOOSE
 from sdpconv.solvers.admm.splitting import Splitting
 
 _SMALL_VALUE = 1e-3
@@ -33,7 +34,6 @@ class Review:
 def review(splitting: Splitting, earlier_bound: float) -> Review:
     form, space = splitting.form, splitting.space
     dual_value, multipliers = space.multipliers(splitting.dual)
-    bound = proven_bound(form, multipliers, space.T, earlier_bound)
     R = space.R(splitting.U)
     R /= R[0, 0] or 1.0
     R[0, 0] = 1
@@ -43,6 +43,8 @@ def review(splitting: Splitting, earlier_bound: float) -> Review:
     residual = _relative(form, R, violations)
 
     reach = np.r_[1, np.maximum(np.abs(form.lower), np.abs(form.upper))]
+    far = (reach > LOOSE * np.maximum(np.sqrt(R.diagonal()), 1))[1:]
+    bound = proven_bound(form, multipliers, space.T, far, earlier_bound)
     terms = form.objective_terms * np.outer(reach, reach)
     size = max(abs(value), min(_SMALL_VALUE * float(terms.max()), 1.0) or 1.0)
     gap = max(value - bound, abs(value - dual_value), priced) / size

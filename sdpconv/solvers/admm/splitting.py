@@ -19,12 +19,14 @@ _SHORTEST_EPOCH, _EPOCH_SHARE = 12, 0.15
 _DUAL_PREFERENCE = 0.5
 """The penalty aims at this share of the ratio. A lower one favours the dual point, which gives the bound."""
 _IMBALANCE = 1e3
-"""The penalty falls once the dual residual is so many times the primal one. Without Slater's condition the dual point
-can travel for ever, and the penalty would follow it until rounding errors spoil the bound."""
+"""The most that one residual may be, as a multiple of the other, before the penalty turns back. Without Slater's
+condition a point can travel for ever, and the penalty would follow it until rounding errors spoil the bound."""
 _PENALTY_PACE, _WEIGHT_PACE, _WEIGHT_RETURN = 0.6, 0.08, 0.05
 """The powers of their ratios that the penalty and the weights move by, and that the weights fall back by."""
+_IDLE = 0.03
+"""Added to each factor's share of the travel, so that one that hardly moves gets no extreme weight."""
 _SINGLE_FROM_ORDER, _SINGLE_RESIDUAL, _SINGLE_ITERATIONS = 100, 2e-5, 2000
-_FEW = 0.15
+_FEW = 0.2
 """LAPACK finds up to this share of the eigenvectors faster than all of them."""
 
 
@@ -34,7 +36,7 @@ class Splitting:
         self.order = form.H.shape[1]
         precision = np.float32 if self.order >= _SINGLE_FROM_ORDER else np.float64
         self.space = Embedding(form, self.first_weights, precision)
-        self.penalty = _length(self.space.objective) / self.order or 1.0
+        self.penalty = 1 / self.order
         self.iteration = 0
         self.U: Reals = np.zeros((self.order, self.order), precision)
         """The primal point is that of U U'."""
@@ -66,8 +68,11 @@ class Splitting:
     def _positive_root(self, S: Reals) -> Reals:
         """U, with U U' the PSD part of S. The last U tells whether that is likely to be of low rank."""
         few = self.U.shape[1] <= _FEW * self.order
-        options = {"driver": "evr", "subset_by_value": (0, np.inf)} if few else {"driver": "evd"}
-        values, vectors = eigh(S.T, overwrite_a=True, check_finite=False, **options)
+        try:
+            options = {"driver": "evr", "subset_by_value": (0, np.inf)} if few else {"driver": "evd"}
+            values, vectors = eigh(S.T, check_finite=False, **options)
+        except np.linalg.LinAlgError:  # the quick drivers can fail on clustered eigenvalues
+            values, vectors = eigh(S.T, driver="ev", check_finite=False)
         root: Reals = vectors[:, values > 0] * np.sqrt(values[values > 0])
         return root
 
@@ -87,7 +92,7 @@ class Splitting:
         is_rough = _length(self.miss) > _SINGLE_RESIDUAL * _length(self.anderson.point)
         precision = old.precision if is_rough and self.iteration < _SINGLE_ITERATIONS else np.float64
         del self.anderson  # the largest thing held
-        self.space = Embedding(self.form, weights, precision)
+        self.space = Embedding(self.form, weights, precision, old)
         self._start_epoch(*self.space.carried(self.U, self.dual, old))
 
     def _penalty_ratio(self, primal_travel: Reals, dual_travel: Reals) -> float:
@@ -95,27 +100,31 @@ class Splitting:
         space = self.space
         travel = _quotient(_length(dual_travel) / self.penalty, _length(primal_travel))
         primal = _length(space.projection(self.primal) - self.primal) / (_length(self.primal) or 1.0)
-        dual = _length(space.backward(self.miss)) / (_length(space.objective) / self.penalty or 1.0)
-        return min(_DUAL_PREFERENCE * travel, _IMBALANCE * _quotient(primal, dual))
+        dual = _length(space.backward(self.miss)) / ((_length(space.objective) or 1.0) / self.penalty)
+        balance = _quotient(primal, dual)
+        return min(max(_DUAL_PREFERENCE * travel, balance / _IMBALANCE), balance * _IMBALANCE)
 
     def _by_factor(self, travel: Reals) -> Floats:
-        """The squared length of each row of Y, relative to the mean. A floor keeps idle rows from extreme weights."""
+        """The squared length of each row of Y, relative to the mean."""
         squares, k = np.square(self.space.parts(travel)[0], dtype=np.float64), self.form.leading
         squares[k:] /= 2
         lengths: Floats = squares.sum(axis=1)
         lengths[:k] += squares[k:].sum(axis=0)
-        return lengths / (float(lengths.mean()) or 1.0) + 0.03
+        return lengths / (float(lengths.mean()) or 1.0) + _IDLE
 
 
 def _first_weights(form: Formulation) -> Floats:
     """They give each factor a range of about 1, and the later factors together no more say than the leading ones."""
     H, k, tied, spread = form.H, form.leading, form.tied, form.spread
     sizes: Floats = np.sqrt(H.power(2) @ np.r_[0, spread**2])
-    sizes[0] = 1
     spans = abs(H[tied]) @ np.r_[0, spread]
     sizes[tied] = np.where(form.ties.widths > 0, np.minimum(form.ties.widths, spans), spans)
+    # A loose bound's slack is nearly a constant, and large.
+    least = H.maximum(0) @ np.r_[1, form.lower] + H.minimum(0) @ np.r_[1, form.upper]
+    np.maximum(sizes, least, out=sizes)
+    sizes[0] = 1
     sizes[k:] *= max(1, (len(sizes) - k) / k) ** 0.5
-    return 1 / sizes
+    return np.reciprocal(sizes)
 
 
 def _length(point: Reals) -> float:
