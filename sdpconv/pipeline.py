@@ -159,7 +159,7 @@ class Run:
 
     def _check_output(self, output: str, to_format: str | None) -> None:
         for source in (self.source, self.options.weights):
-            if isinstance(source, str | os.PathLike) and _same_file(source, output):
+            if isinstance(source, str | os.PathLike) and same_file(source, output):
                 raise InputError(f"the output {printable(output)} is also an input.\n  Choose another output path.")
         check_output(output, to_format)
         if self.options.verify and is_stream(output):
@@ -170,13 +170,14 @@ class Run:
         with self._timed("relax"):
             program = program_for(sdp, options.form, options.max_nonzeros, split=options.split, scale=options.scale)
         self.program, report.blocks, report.largest_block = program, len(program.blocks), max(program.blocks, default=0)
-        report.form, report.constraints, report.nonzeros = program.form, program.rows, program.nonzeros
+        report.form, report.constraints = program.form, program.rows
         for output in outputs:
             with self._timed("write"):
                 written = write_program(sdp, program, output, to_format, self.options.map)
             self.signs[output] = written.sign
             if report.output is None:
-                report.output, report.map, report.sign = written.output, written.map, written.sign
+                report.output, report.map = written.output, written.map
+                report.sign, report.nonzeros = written.sign, written.nonzeros
             report.warnings += [warning for warning in written.warnings if warning not in report.warnings]
 
     def _verify(self, sdp: Sdp, outputs: Sequence[str], to_format: str | None) -> None:
@@ -203,7 +204,7 @@ class Run:
             seconds[stage] = round(seconds.get(stage, 0.0) + time.perf_counter() - start, 6)
 
 
-def _same_file(one: str | os.PathLike[str], other: str) -> bool:
+def same_file(one: str | os.PathLike[str], other: str) -> bool:
     try:
         return "-" not in (one, other) and Path(one).samefile(other)
     except OSError:

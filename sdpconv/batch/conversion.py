@@ -79,7 +79,7 @@ def _explained(error: Exception) -> SdpconvError:
     if isinstance(error, SdpconvError):
         return error
     if isinstance(error, MemoryError):
-        return LimitError("out of memory.\n  Try --max-fill, a smaller relaxation, or fewer jobs.")
+        return LimitError("out of memory.\n  Try --split, a smaller relaxation, or fewer jobs.")
     return SdpconvError(f"a fault in sdpconv: {printable(repr(error), 400)}.\n  Convert this file alone to see where.")
 
 

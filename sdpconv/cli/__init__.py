@@ -99,7 +99,7 @@ def run(arguments: Sequence[str]) -> int:
         error(str(failure))
         return failure.exit_code
     except MemoryError:
-        error("out of memory.\n  Try --max-fill, a smaller relaxation, or a larger machine.")
+        error("out of memory.\n  Try --split, a smaller relaxation, or a larger machine.")
         return LimitError.exit_code
 
 

@@ -31,7 +31,7 @@ from sdpconv.writers.formats import output_format
     help="The file to write; - is standard output.",
 )
 @click.option("--to", "to_format", metavar="FORMAT", help="The output's format, if its suffix does not tell.")
-@click.option("--plot", metavar="FILE", help="Draw the sparsity of V and of the constraints, as .png or .svg.")
+@click.option("--plot", metavar="FILE", help="Draw the sparsity of V and of R, with its blocks, as .png or .svg.")
 @reduction_options
 @relaxation_options
 @reading_options

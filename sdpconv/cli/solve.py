@@ -15,9 +15,10 @@ from sdpconv.cli import printing
 from sdpconv.cli.options import Count, Seconds, chosen_method, face_options, json_option, lifting_options, model_options
 from sdpconv.cli.progress_bar import progress_bar
 from sdpconv.cli.summary import bound_side, worst_code
-from sdpconv.errors import InfeasibleError, SdpconvError, printable
+from sdpconv.errors import InfeasibleError, InputError, SdpconvError, printable
 from sdpconv.model.problem import Sense, direction
 from sdpconv.model.solution import Interrupted, Solution
+from sdpconv.pipeline import same_file
 from sdpconv.runtime.deadline import OUT_OF_TIME
 from sdpconv.solvers.saving import check_target, save
 
@@ -78,6 +79,7 @@ def solve(
       sdpconv solve reduced/ --time-limit 60 --json
     """
     del flags["split"], flags["scale"]
+    _check_no_input_is_lost(target, [*sources, flags["weights"]])
     flags |= {"fr": chosen_method(fr, affine_fr), "format": format and format.lower()}
     work = partial(bounding.solve, solver=solver or bounding.DEFAULT_SOLVER, **flags)
     if len(sources) == 1 and not Path(sources[0]).is_dir():
@@ -102,7 +104,13 @@ def recover(file: str, solution: str, target: Path | None, as_json: bool, **flag
       csdp out.dat-s out.sol && sdpconv recover out.dat-s out.sol
       dsdp5 out.dat-s -save out.sol && sdpconv recover out.dat-s out.sol
     """
+    _check_no_input_is_lost(target, [file, solution])
     return _answer(file, partial(bounding.recover, solution=solution, **flags), None, target, as_json)
+
+
+def _check_no_input_is_lost(target: Path | None, inputs: Sequence[str | None]) -> None:
+    if target and any(name and same_file(name, str(target)) for name in inputs):
+        raise InputError(f"{printable(str(target))} is an input, which --save would overwrite.\n  Choose another name.")
 
 
 def _files_of(source: str) -> list[str]:

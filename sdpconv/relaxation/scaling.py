@@ -36,8 +36,8 @@ _ITERATIONS = 20_000
 _HEADROOM = 8
 """The LP's solution is not the relaxation's, so a variable is given room to grow by up to this factor."""
 
-_NOISE = 1e-9
-"""A term this small, beside the largest of its row, is the LP's way of saying zero."""
+_NOISE = 1e-10
+"""A value this small, beside its range or the other terms of its rows, is the LP's way of saying zero."""
 
 
 def scale(relaxation: Split, direction: float, deadline: Deadline = NEVER) -> Split:
@@ -86,13 +86,16 @@ def sizes_near(separable: Separable, z: Floats, binary: Mask) -> Floats:
     """The size of each variable at points near z. Its *room* is the size at which it outweighs the rest of a row."""
     fixed = binary | (np.arange(len(z)) == 0)
     costs = keep_entries(separable.objective, separable.objective.indices > 0)
-    rows, reach, values = stack([separable.rows[_is_shared(separable.rows)], costs]), separable.box.reach, np.abs(z)
+    rows, reach = stack([separable.rows[_is_shared(separable.rows)], costs]), separable.box.reach
+    z = np.where(np.abs(z) > _NOISE * np.minimum(reach, np.abs(z).max()), np.abs(z), 0.0)
+    is_held_at_zero = reach <= _NOISE * min(z.max(), 1.0)
+    z, reach = np.where(is_held_at_zero, 0.0, z), np.where(is_held_at_zero, np.inf, reach)
 
     def room(sizes: Floats) -> Floats:
-        return _room(rows, np.where(fixed, np.abs(z), sizes))
+        return _room(rows, np.where(fixed, z, sizes))
 
     # A variable in use gets some headroom.
-    values = np.where(fixed | (values <= _NOISE * np.minimum(room(values), 1.0)), 0.0, values)
+    values = np.where(fixed | (z <= _NOISE * np.minimum(room(z), 1.0)), 0.0, z)
     sizes = np.clip(np.minimum(room(values), reach), values, _HEADROOM * values)
     # One at 0 gets its room, perhaps by way of others at 0. A bound alone tells nothing.
     for _ in range(3):
@@ -107,7 +110,7 @@ def sizes_near(separable: Separable, z: Floats, binary: Mask) -> Floats:
     )
     sizes = np.where(fixed | (sizes == 0), 1.0, sizes)
     # Whatever its rows allow, a variable at 0 must not set the objective's scale: solvers' errors are relative to that.
-    at_z, at_sizes = _terms(costs, np.where(fixed, np.abs(z), values)), _terms(costs, sizes)
+    at_z, at_sizes = _terms(costs, np.where(fixed, z, values)), _terms(costs, sizes)
     level = at_z.max(initial=0.0) or abs(separable.objective[0, 0]) or np.median(at_sizes if len(at_sizes) else 1.0)
     idle = ~fixed[costs.indices] & (values[costs.indices] == 0) & (level > 0)
     np.minimum.at(sizes, costs.indices[idle], _size_for(costs, np.full(costs.nnz, level))[idle])

@@ -21,7 +21,6 @@ from sdpconv.runtime.deadline import OUT_OF_TIME, Deadline
 from sdpconv.runtime.scratch import scratch_path
 
 T = TypeVar("T")
-Task = TypeVar("Task")
 
 _SERVE = f"from {__name__} import _serve; _serve()"
 _GUARD = "import os, sys; os.kill(int(sys.stdin.read()), 9)"
@@ -158,27 +157,3 @@ def _start(command: Sequence[str], **settings: Any) -> "subprocess.Popen[bytes]"
         return subprocess.Popen(command, process_group=0, creationflags=flags, **settings)
     except OSError as error:
         raise SolverError(printable(f"cannot run {command[0]}: {error.strerror}.")) from None
-
-
-def run(command: Sequence[str], result: Path, deadline: Deadline, environment: Mapping[str, str] | None = None) -> str:
-    """Run a command in the folder of the `result` that it is to write. Returns what it printed."""
-    lines, printed = lines_of(command, result.parent, deadline, environment), []
-    try:
-        while True:
-            printed.append(next(lines))
-    except StopIteration as end:
-        text = "\n".join(printed).strip()
-        if not result.exists():
-            last_line = printable(text.rpartition("\n")[2], 200)
-            raise NoPointError(f"the solver ended with code {end.value} and no solution: {last_line}") from None
-        return text
-
-
-def in_child(solve: Callable[[Task], T], pair: Task, deadline: Deadline) -> T:
-    """`solve(pair)` in a new interpreter."""
-    answers: list[T] = list(streamed_from_child(_send_answer, (solve, pair), deadline))
-    return answers[0]
-
-
-def _send_answer(solve: Callable[[Task], object], pair: Task, send: Callable[[object], None]) -> None:
-    send(solve(pair))

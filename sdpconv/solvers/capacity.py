@@ -38,7 +38,7 @@ class Shape:
 
     @classmethod
     def of(cls, program: ConicProgram) -> "Shape":
-        return cls(program.form, program.rows, program.blocks, program.nonzeros)
+        return cls(program.form, program.rows, program.blocks, program.nonzeros + program.scalars)
 
     @classmethod
     def both(cls, relaxation: Split) -> list["Shape"]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdpconv.errors import InfeasibleError
+from sdpconv.model.conic import Layout
 from sdpconv.model.sdp import Lifted, Split, arrows, forms_of
 from sdpconv.numerics.affine import unit_scales
 from sdpconv.numerics.arrays import Sparse, keep_entries
@@ -65,10 +66,11 @@ class Search:
             sign,
         )
 
-    def run(self, relaxation: Split, *, may_split: bool) -> None:
+    def run(self, relaxation: Split, layout: Layout | None = None) -> None:
+        """`layout` says what has been done to it already."""
         findings = self.findings
         try:
-            judge, plan = self._solve(_ways_to_split(relaxation) if may_split else [relaxation])
+            judge, plan = self._solve(_ways_to_split(relaxation, layout), is_scaled=bool(layout and layout.is_scaled))
             if findings.estimated_error <= findings.good and self._wants_more(findings.error):
                 self._solve_with_margin(judge, plan)
             if findings.error > findings.good and not self._is_over:
@@ -82,10 +84,10 @@ class Search:
     def _is_over(self) -> bool:
         return self.deadline.passed or self.findings.is_refuted
 
-    def _solve(self, choices: list[Split]) -> tuple[Judge, Plan]:
+    def _solve(self, choices: list[Split], *, is_scaled: bool) -> tuple[Judge, Plan]:
         relaxation, (plan, *others) = self._planned(choices)
         self.findings.solver = plan.solver
-        judge = Judge(scale(relaxation, 1.0, self.deadline.share(0.2)), self.deadline)
+        judge = Judge(relaxation if is_scaled else scale(relaxation, 1.0, self.deadline.share(0.2)), self.deadline)
         self._attempt(judge, plan)
         for _ in range(2):
             if self._wants_more(self.findings.estimated_error) and (better := self._in_better_units(judge)):
@@ -221,7 +223,7 @@ class Search:
             inner, parts = Search(Settings("auto", self.deadline, QUIET_GAP / 10)), split(weaker)
             found = capacity.plans("auto", Shape.both(parts))
             if found and found[0].seconds <= max(capacity.QUICK, plan.seconds):
-                inner._solve([parts])
+                inner._solve([parts], is_scaled=True)
                 findings.proven = max(findings.proven, inner.findings.proven)
                 findings.is_refuted |= inner.findings.is_refuted
                 if inner.findings.estimated_error <= GAP:
@@ -248,8 +250,10 @@ class Search:
             findings.unbounded_ray = residual if residual <= UNBOUNDED_RAY else None
 
 
-def _ways_to_split(relaxation: Split) -> list[Split]:
+def _ways_to_split(relaxation: Split, layout: Layout | None) -> list[Split]:
     """Overlapping cliques suit a solver that factors sparsely, and for another may be worse than whole components."""
+    if (layout and layout.is_split) or not relaxation.cliques.is_whole:
+        return [relaxation]
     cliques = split(relaxation)
     return [cliques, split(relaxation, chordal=False)] if len(cliques.cliques.overlaps[0]) else [cliques]
 

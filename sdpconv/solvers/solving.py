@@ -74,7 +74,7 @@ class Origin:
 
 def solve_sdp(sdp: Sdp, settings: Settings) -> Solution:
     origin = Origin(sdp.problem.sense, steps_of_problem(sdp.problem), Map(sdp.problem.names, sdp.face.V))
-    return _solve(unsplit(sdp), origin, settings, may_split=True)
+    return _solve(unsplit(sdp), origin, settings)
 
 
 def solve_program(program: ConicProgram, settings: Settings, mapping: Map | None = None) -> Solution:
@@ -83,7 +83,7 @@ def solve_program(program: ConicProgram, settings: Settings, mapping: Map | None
     relaxation, is_split = origin.file.relaxation, bool(mapping and mapping.layout and mapping.layout.is_split)
     if settings.or_quicker and (is_split or not relaxation.cliques.is_whole):
         settings = replace(settings, solver="auto")
-    return _solve(relaxation, origin, settings, may_split=relaxation.cliques.is_whole and not is_split)
+    return _solve(relaxation, origin, settings)
 
 
 def solve_if_quick(program: ConicProgram, mapping: Map) -> Solution | None:
@@ -94,10 +94,10 @@ def solve_if_quick(program: ConicProgram, mapping: Map) -> Solution | None:
     return None
 
 
-def _solve(relaxation: Split, origin: Origin, settings: Settings, *, may_split: bool) -> Solution:
+def _solve(relaxation: Split, origin: Origin, settings: Settings) -> Solution:
     search = Search(settings, direction(origin.sense))
     try:
-        search.run(origin.minimised(relaxation), may_split=may_split)
+        search.run(origin.minimised(relaxation), origin.mapping.layout if origin.mapping else None)
     except KeyboardInterrupt:
         search.findings.ending = "it was interrupted"
         raise Interrupted(origin.solution(search.findings.conclusion())) from None

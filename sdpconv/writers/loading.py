@@ -71,6 +71,7 @@ def _check_layout(program: ConicProgram) -> None:
     numbers = (program.C.data, program.c.data, F.data, a.data, program.b)
     expect(all(np.isfinite(part).all() for part in numbers), "a number is not finite")
     expect(program.rows and (row_lengths(F) + row_lengths(a)).all(), "a row is empty")
+    expect(program.scalars <= a.nnz + program.c.nnz + program.rows + 1, "scalars are in no row and have no cost")
     if program.form == "primal":
         count = len(program.blocks)
         corners = F[:count]

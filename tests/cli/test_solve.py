@@ -165,3 +165,8 @@ def test_a_number_without_a_proof_is_not_called_a_bound(command):
     done = command("solve", "flat.cbf")
     lines = dict(line.split(maxsplit=1) for line in done.out.splitlines())
     assert ("bound" in lines, "NOT proven" in lines["value"], "not proven" in done.err) == (False, True, True)
+
+
+def test_saving_never_overwrites_an_input(command):
+    before = bank.written(bank.knapsack(), Path("k.mat")).read_bytes()
+    assert (command("solve", "k.mat", "--save", "./k.mat").code, Path("k.mat").read_bytes()) == (2, before)

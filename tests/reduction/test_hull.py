@@ -187,3 +187,9 @@ def test_a_balanced_transportation_problem_is_tight_at_any_scale(supply):
 def test_a_big_m_cannot_hide_an_equality_from_the_interior_point(big):
     A = [[1, -1, 1, 0, 0], [0, 1, -1, 0, 0], [-big, 0, 0, 1, 1]]
     assert order(Problem(np.zeros(5), A, row_upper=0, binary=[1, 1, 1, 0, 0]), "affine") == 2
+
+
+@pytest.mark.parametrize("M", [1e9, 1e13, 9e15])
+def test_a_row_whose_slack_is_tiny_only_beside_its_big_m_is_no_equation(M):
+    problem = Problem(np.zeros(4), [[M, 2, M, 0], [0, 1, 0, 1], [-1, -1, -1, -1]], row_upper=[2, 1, -1], binary=True)
+    assert_in_face(find_face(problem), [(0, 0, 0, 1), (0, 1, 0, 0)])
