@@ -1,4 +1,4 @@
-"""What --split --scale cost and gain, under shor and affine, on the paper's MIPLIB instances and on a sparse max-cut."""
+"""What --split --scale cost and gain, under shor and affine: on the paper's MIPLIB instances, and on a max-cut."""
 
 import math
 import re
@@ -124,6 +124,7 @@ def grid(scratch: Path) -> None:
     solution, seconds = solved(split, 3600)
     runs = [
         ("CSDP", plain, *csdp(plain, 3600)),
+        ("CSDP", split, *csdp(split, 3600)),
         ("SDPA", plain, *sdpa(plain)),
         ("SDPA", split, *sdpa(split)),
         (f"sdpconv solve ({solution.solver})", split, solution.safe_bound, seconds),

@@ -1,4 +1,4 @@
-"""Every numerical tolerance. Each is relative to the terms or to a scaled row, so scaling a row changes no decision."""
+"""The tolerances that decide a face or a status. Each is relative to the terms or to a scaled row, so scaling a row changes no decision."""
 
 # Reading
 
@@ -105,10 +105,10 @@ QUIET_GAP = 1e-5
 """A bound with a larger gap than this comes with a warning."""
 
 SMALL_OBJECTIVE = 1e-4
-"""Gaps are relative to no less than this share of the objective's largest coefficient."""
+"""Gaps are relative to no less than this share of the objective's typical coefficient, or of its terms."""
 
 INFEASIBLE_RAY = 1e-8
-"""The most that a ray may miss its constraints by, for each unit of objective, to show a relaxation infeasible."""
+"""The most that a ray may miss its constraints by, for each unit of objective, to show infeasibility with no proof."""
 
 UNBOUNDED_RAY = 1e-6
 """The same, to show it unbounded. That claims nothing about the problem, and an exact ray need not exist."""

@@ -1,107 +1,146 @@
-"""The cliques of a chordal extension of a graph, merged while that makes an interior-point step cheaper."""
+"""The cliques of a chordal extension of a graph, merged while that makes an interior-point step cheaper.
 
-from dataclasses import dataclass, field
+Small cliques need many rows to link them. A solver that factors sparsely, as Clarabel does, hardly minds. CSDP factors
+one dense matrix of all rows, and is better off with a few large cliques. Costs are the multiplications of one step.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from sdpconv.numerics.arrays import Indices, Sparse, distinct, triangle_size
 
 _EIGEN_COST = 20
-"""The work on a block of order n in one step, in units of n^3."""
+"""The work on a block of order n, in units of n^3."""
 
 _BLOCK_COST = 1e5
 """What a solver spends on any block, however small. So components of up to about 20 variables stay whole."""
 
+_LITTLE_LOSS, _GREAT_GAIN = 3, 30
+"""Small cliques are taken if they cost a dense solver little, or spare a sparse one nearly all."""
 
-@dataclass(eq=False)
-class _Clique:
-    """Vertices are numbered in the order of their elimination."""
 
-    own: list[int]
-    shared: Indices
-    """With its parent."""
-    rows: float
-    """How many of the file's rows touch it: its own constraints, and the links to its parent and its children."""
-    children: list["_Clique"] = field(default_factory=list)
+@dataclass(frozen=True)
+class _Tree:
+    """Cliques, children before parents. Vertices are numbered in the order of their elimination."""
+
+    own: list[list[int]]
+    shared: list[Indices]
+    """With the parent."""
+    parents: list[int]
+    rows_per_vertex: float
 
     @property
-    def size(self) -> int:
-        return len(self.own) + len(self.shared)
+    def sizes(self) -> list[int]:
+        return [len(own) + len(shared) for own, shared in zip(self.own, self.shared, strict=True)]
+
+    @property
+    def rows(self) -> list[float]:
+        """How many of the file's rows touch each: its own constraints, and the links to its parent and children."""
+        rows = [
+            self.rows_per_vertex * len(own) + _links(shared) for own, shared in zip(self.own, self.shared, strict=True)
+        ]
+        for parent, shared in zip(self.parents[:-1], self.shared, strict=False):
+            rows[parent] += _links(shared)
+        return rows
+
+    @property
+    def sparse_cost(self) -> float:
+        return sum(map(_sparse_cost, self.sizes, self.rows))
+
+    @property
+    def dense_cost(self) -> float:
+        links, vertices = sum(map(_links, self.shared)), sum(map(len, self.own))
+        rows = min(self.rows_per_vertex * vertices + links, sum(triangle_size(size + 1) for size in self.sizes) - links)
+        return rows**3 / 3 + sum(map(_block_cost, self.sizes))
+
+    def merged(self, cost: Callable[[int, float], float]) -> "_Tree":
+        """With each clique put into its parent if that costs less. `cost` is of one with so many vertices and rows."""
+        own, sizes, rows, count = [list(own) for own in self.own], self.sizes, self.rows, len(self.own)
+        is_kept = [True] * count
+        for child, parent in enumerate(self.parents[:-1]):
+            together = sizes[parent] + len(own[child]), rows[parent] + rows[child] - 2 * _links(self.shared[child])
+            if cost(*together) < cost(sizes[parent], rows[parent]) + cost(sizes[child], rows[child]):
+                (sizes[parent], rows[parent]), is_kept[child] = together, False
+                own[parent] += own[child]
+        kept = [clique for clique in range(count) if is_kept[clique]]
+        number = {clique: place for place, clique in enumerate(kept)}
+        for clique in reversed(range(count - 1)):
+            number.setdefault(clique, number[self.parents[clique]])
+        parents = [number[self.parents[clique]] for clique in kept]
+        return _Tree(
+            [own[clique] for clique in kept], [self.shared[clique] for clique in kept], parents, self.rows_per_vertex
+        )
 
 
-def cliques_of(graph: Sparse, members: Indices, rows_per_variable: float) -> list[Indices]:
+def cliques_of(graph: Sparse, members: Indices, rows_per_vertex: float) -> list[Indices]:
     """Of the component with these vertices, parents first. `graph` has each edge once."""
-    whole = _cost(len(members), rows_per_variable * len(members))
-    if whole <= 3 * _BLOCK_COST:
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    whole = _Tree([list(range(len(members)))], [members[:0]], [0], rows_per_vertex)
+    if (
+        _block_cost(len(members)) <= 3 * _BLOCK_COST
+        or (edges := graph[members][:, members]).nnz > 0.4 * len(members) ** 2
+    ):
         return [members]
-    edges = graph[members][:, members]
-    if edges.nnz > 0.4 * len(members) ** 2:
-        return [members]
-    permutation = _fill_reducing_order(edges)
-    edges = (edges + edges.T)[permutation][:, permutation]
-    cliques = _parents_first(_clique_tree(edges, rows_per_variable))
-    for clique in reversed(cliques):
-        _absorb_children(clique)
-    cliques = _parents_first(cliques[0])
-    if sum(_cost(clique.size, clique.rows) for clique in cliques) >= whole:
-        return [members]
-    return [np.sort(members[permutation[np.r_[clique.own, clique.shared]]]) for clique in cliques]
+    by_degree, edges = _minimum_degree_order(edges), edges + edges.T
+    fine = _clique_tree(edges[by_degree][:, by_degree], rows_per_vertex).merged(_sparse_cost)
+    choices = [(whole, by_degree), (_coarsened(fine), by_degree)]
+    best = min(choices, key=lambda choice: choice[0].dense_cost)
+    if fine.dense_cost <= _LITTLE_LOSS * best[0].dense_cost or _GREAT_GAIN * fine.sparse_cost <= best[0].dense_cost:
+        best = fine, by_degree
+    else:  # a band has no wide cuts, which is what large cliques need
+        by_band = reverse_cuthill_mckee(edges, symmetric_mode=True)
+        band = _coarsened(_clique_tree(edges[by_band][:, by_band], rows_per_vertex))
+        best = min(best, (band, by_band), key=lambda choice: choice[0].dense_cost)
+    tree, vertices = best[0], members[best[1]]
+    return [np.sort(vertices[np.r_[own, shared]]) for own, shared in zip(tree.own, tree.shared, strict=True)][::-1]
 
 
-def _cost(variables: int, rows: float) -> float:
-    """Of a block in one step, for a solver that factors sparsely. The dual form has at most a row for each entry."""
-    return min(rows, triangle_size(variables + 1)) ** 3 / 3 + _EIGEN_COST * (variables + 1) ** 3 + _BLOCK_COST
+def _coarsened(tree: _Tree) -> _Tree:
+    """The best for a dense solver. With m rows in all, one more costs it m^2.
+
+    Lower prices are tried too, since a chain grows by steps that each look cheap, and would never be cut.
+    """
+    prices = (tree.rows_per_vertex * sum(map(len, tree.own))) ** 2 * 2.0 ** np.arange(-12, 3, 1.5)
+    merged = [tree.merged(lambda size, rows: _block_cost(size) + price * rows / 2) for price in prices]  # noqa: B023
+    return min(merged, key=lambda choice: choice.dense_cost)
+
+
+def _block_cost(vertices: int) -> float:
+    return _EIGEN_COST * (vertices + 1) ** 3 + _BLOCK_COST
+
+
+def _sparse_cost(vertices: int, rows: float) -> float:
+    """The dual form has at most a row for each entry."""
+    return min(rows, triangle_size(vertices + 1)) ** 3 / 3 + _block_cost(vertices)
 
 
 def _links(shared: Indices) -> int:
     return triangle_size(len(shared) + 1) - 1
 
 
-def _fill_reducing_order(edges: Sparse) -> Indices:
+def _minimum_degree_order(edges: Sparse) -> Indices:
     from cvxopt import amd, matrix, spmatrix
 
     rows, columns = (matrix(index.astype(np.int64)) for index in edges.tocoo().coords)
     return np.array(amd.order(spmatrix(1.0, rows, columns, edges.shape))).ravel()
 
 
-def _clique_tree(edges: Sparse, rows_per_variable: float) -> _Clique:
-    """The root of the maximal cliques that symbolic elimination leaves in a connected graph."""
-    waiting: dict[int, list[_Clique]] = {}
+def _clique_tree(edges: Sparse, rows_per_vertex: float) -> _Tree:
+    """The maximal cliques that symbolic elimination leaves in a connected graph."""
+    waiting: dict[int, list[tuple[list[int], Indices]]] = {}
+    finished: list[tuple[list[int], Indices]] = []
     for vertex in range(edges.shape[0]):
-        children = waiting.pop(vertex, [])
-        neighbours = edges.indices[edges.indptr[vertex] : edges.indptr[vertex + 1]]
-        later = distinct(np.concatenate([neighbours[neighbours > vertex], *(child.shared[1:] for child in children)]))
+        children, neighbours = waiting.pop(vertex, []), edges.indices[edges.indptr[vertex] : edges.indptr[vertex + 1]]
+        later = distinct(np.concatenate([neighbours[neighbours > vertex], *(shared[1:] for _, shared in children)]))
         # A child that has the vertex and all its later neighbours goes on as their clique.
-        clique = next((child for child in children if len(child.shared) == len(later) + 1), None)
-        if clique is None:
-            clique = _Clique([], later, _links(later))
-        others = [child for child in children if child is not clique]
-        clique.rows += rows_per_variable + _links(later) - _links(clique.shared)
-        clique.rows += sum(_links(child.shared) for child in others)
-        clique.own.append(vertex)
-        clique.shared = later
-        clique.children += others
-        if len(later):
-            waiting.setdefault(int(later[0]), []).append(clique)
-    assert clique is not None
-    return clique
-
-
-def _absorb_children(parent: _Clique) -> None:
-    pending, parent.children = sorted(parent.children, key=lambda child: len(child.shared)), []
-    while pending:
-        child = pending.pop()
-        rows = parent.rows + child.rows - 2 * _links(child.shared)
-        if _cost(parent.size + len(child.own), rows) < _cost(parent.size, parent.rows) + _cost(child.size, child.rows):
-            parent.own += child.own
-            parent.rows = rows
-            pending += child.children
-        else:
-            parent.children.append(child)
-
-
-def _parents_first(root: _Clique) -> list[_Clique]:
-    cliques = [root]
-    for clique in cliques:
-        cliques += clique.children
-    return cliques
+        own = next((own for own, shared in children if len(shared) == len(later) + 1), [])
+        finished += [child for child in children if child[0] is not own]
+        own.append(vertex)
+        waiting.setdefault(int(later[0]) if len(later) else -1, []).append((own, later))
+    cliques = sorted([*finished, *waiting[-1]], key=lambda clique: clique[0][-1])
+    home = {vertex: number for number, (own, _) in enumerate(cliques) for vertex in own}
+    parents = [home[shared[0]] if len(shared) else number for number, (_, shared) in enumerate(cliques)]
+    return _Tree([own for own, _ in cliques], [shared for _, shared in cliques], parents, rows_per_vertex)

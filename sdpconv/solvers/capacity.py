@@ -4,6 +4,7 @@ Times are for one core that multiplies matrices at 40 billion operations a secon
 """
 
 import math
+import shutil
 from collections.abc import Iterable
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -26,6 +27,9 @@ LARGEST_DENSE_ORDER, MOST_QUICK_NONZEROS = 2000, 5_000_000
 """Past these, even checking a solution against the definition of its relaxation is slow."""
 
 _SMALLER = "Start again from the model, with --relax shor or --fr probe; or, for dnn and above, with --solver admm."
+_HANDICAPS = {"csdp": 3.0, "scs": PATIENT}
+"""CSDP shows no iterates to choose from, and SCS seldom gets all the digits."""
+
 _SPEED, _STEPS = 4e10, 25
 
 
@@ -75,7 +79,7 @@ def plan(solver: str, shape: Shape) -> Plan:
         step = sum(size**3 for size in entries) / _SPEED + 1e-6 * nonzeros
         step *= 1.5 if shape.form == "primal" else 1.0
         return Plan(solver, shape, 2 * memory + 40 * sum(size**2 for size in entries), 0.6 + _STEPS * step + judging)
-    step = m**3 / 3 / _SPEED + 2e-9 * m * (nonzeros + squares / max(count, 1))
+    step = m**3 / 3 / _SPEED + 2e-9 * min(m * (nonzeros + squares / max(count, 1)), nonzeros**2 / max(count, 1))
     if solver == "cvxopt":
         step += 40 * cubes / _SPEED + 2e-8 * m * m + judging
         return Plan(solver, shape, memory + 200 * squares + 28 * m * m, _STEPS * step)
@@ -84,11 +88,11 @@ def plan(solver: str, shape: Shape) -> Plan:
 
 
 def plans(solver: str, shapes: Iterable[Shape]) -> list[Plan]:
-    """Those that fit, the quickest first. SCS is the last resort of 'auto', as it seldom gets all the digits."""
-    solvers = ["highs", "cvxopt", "clarabel", *["scs"] * bool(find_spec("scs"))] if solver == "auto" else [solver]
-    shapes = list(shapes)
+    """Those that fit, the best first."""
+    installed = ["scs"] * bool(find_spec("scs")) + ["csdp"] * bool(shutil.which("csdp"))
+    solvers, shapes = ["highs", "cvxopt", "clarabel", *installed] if solver == "auto" else [solver], list(shapes)
     fitting = [found for name in solvers for shape in shapes if (found := plan(name, shape)).fits]
-    return sorted(fitting, key=lambda found: found.seconds + (found.solver == "scs") * PATIENT)
+    return sorted(fitting, key=lambda found: found.seconds + _HANDICAPS.get(found.solver, 0.0))
 
 
 def refusal(solver: str, shapes: list[Shape]) -> InputError | LimitError:

@@ -15,7 +15,7 @@ from tests.solvers import bank
 FLAGS = [{}, {"split": True}, {"scale": True}, {"split": True, "scale": True}]
 
 
-@pytest.mark.parametrize("seed", [0, 1, 3])
+@pytest.mark.parametrize("seed", range(3))
 def test_the_bound_is_the_same_with_and_without_each_flag(seed, tmp_path):
     """`solve` splits for itself, so CSDP is asked too, with none of our code after the file."""
     problem, path, bounds = sparse_problem(seed), tmp_path / "p.dat-s", []

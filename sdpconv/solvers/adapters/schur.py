@@ -8,12 +8,22 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
-from sdpconv.numerics.arrays import Floats, Indices, Sparse, entry_rows, pointers, triangle_position, with_values
+from sdpconv.numerics.arrays import (
+    Floats,
+    Indices,
+    Sparse,
+    distinct,
+    entry_rows,
+    pointers,
+    triangle_position,
+    with_values,
+)
 from sdpconv.numerics.blocks import block_pieces
 from sdpconv.numerics.tolerances import REGULARISATION
 from sdpconv.solvers.pair import Pair
 
 _BATCH_ENTRIES = 1 << 18
+_MOST_ENTRIES, _ROW_OVERHEAD = 4000, 10_000
 
 
 class Schur:
@@ -26,7 +36,7 @@ class Schur:
             np.argsort(block, kind="stable"), pointers(np.bincount(block, minlength=len(pair.blocks)))[1:-1]
         )
         self.a = program.a
-        self.blocks = [_Block(order, rows[own], pieces[own]) for order, own in zip(pair.blocks, by_block, strict=False)]
+        self.blocks = [_block(order, rows[own], pieces[own]) for order, own in zip(pair.blocks, by_block, strict=False)]
 
     def factor(self, d: Floats, W: list[Floats]) -> Callable[[Floats], Floats]:
         """A function that solves with H."""
@@ -43,7 +53,27 @@ class Schur:
         raise ArithmeticError("the Schur complement is singular")
 
 
-class _Block:
+def _block(order: int, rows: Indices, F: Sparse) -> "_ByEntries | _ByRows":
+    entries = distinct(F.indices)
+    is_cheaper = len(entries) <= _MOST_ENTRIES and 4 * len(entries) ** 2 < len(rows) * (order**2 + _ROW_OVERHEAD)
+    return _ByEntries(rows, F, entries) if is_cheaper else _ByRows(order, rows, F)
+
+
+class _ByEntries:
+    """Where the rows use few entries in all, each pair of entries (i, j) and (k, l) gives W_ik W_jl + W_il W_jk."""
+
+    def __init__(self, rows: Indices, F: Sparse, entries: Indices) -> None:
+        self.rows, (self.i, self.j) = rows, triangle_position(entries)
+        F = sp.csr_array((F.data, np.searchsorted(entries, F.indices), F.indptr), shape=(len(rows), len(entries)))
+        self.F = with_values(F, F.data * np.where(self.i == self.j, 0.5, 1.0)[F.indices])
+
+    def add_to(self, H: Floats, W: Floats) -> None:
+        first, second = W[self.i], W[self.j]
+        pairs = first[:, self.i] * second[:, self.j] + first[:, self.j] * second[:, self.i]
+        H[np.ix_(self.rows, self.rows)] += 2 * (self.F @ (self.F @ pairs).T)
+
+
+class _ByRows:
     """With F_l = L + L' for a lower triangle L, the product W L W costs n^2 for each column of L that has entries.
 
     Most rows have one or two such columns, however long they are.
