@@ -27,6 +27,8 @@ _REVIEWS_APART = 12, 0.1, 90
 """A review costs about five iterations. The next follows after a share of those so far, between these limits."""
 _SLOW_WORK = 3e7
 """Where an iteration takes this many multiplications, the last review is repeated until the next."""
+_POLISHING = 1000
+"""The unrounded bound is published too. So many iterations, or as many again, may go into its first five digits."""
 _PATIENCE = 5000, 3
 """A run has stalled after so many iterations, and so many times those at which its error was last halved."""
 
@@ -104,9 +106,9 @@ class _Referee:
             return "infeasible"
         if seen.error <= self.tolerance:
             return "converged"
-        # The unrounded bound is published too, so it gets as long again to come close.
         self.settled_at = min(self.settled_at, iteration) if self._is_settled(seen) else math.inf
-        if self.settled_at <= iteration and (seen.error <= QUIET_GAP or iteration >= 2 * self.settled_at):
+        is_polished = seen.error <= QUIET_GAP or iteration >= max(_POLISHING, 2 * self.settled_at)
+        if self.settled_at <= iteration and is_polished:
             return "rounded"
         if seen.error < self.least_error / 2:
             self.least_error, self.last_gain = seen.error, iteration

@@ -36,9 +36,8 @@ def proven_bound(form: Formulation, multipliers: Conditions, T: Floats, far: Mas
         return to_beat
 
     terms = form.objective_terms + _pulled_back(abs(form.H), np.abs(Z), k)
-    terms += (np.abs(multipliers.rows) @ abs(form.rows)).reshape(T.shape) + shift * (
-        abs(above).T @ abs(below)
-    ).toarray()
+    terms += (np.abs(multipliers.rows) @ abs(form.rows)).reshape(T.shape)
+    terms += shift * (abs(above).T @ abs(below)).toarray()
     error = form.doubt * (terms + terms.T) / 2
     return max(to_beat, quadratic_minimum(M + shift * B, error, form.lower, form.upper, far))
 
