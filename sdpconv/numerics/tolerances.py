@@ -1,4 +1,4 @@
-"""The tolerances that decide a face or a status. Each is relative to the terms or to a scaled row, so scaling a row changes no decision."""
+"""The tolerances that decide a face or a status. Each is relative, so scaling a row changes no decision."""
 
 # Reading
 

@@ -17,7 +17,17 @@ from sdpconv.numerics.affine import (
     used_columns,
     variable_counts,
 )
-from sdpconv.numerics.arrays import Indices, Mask, Sparse, first_of_runs, keep_entries, row_lengths, stack
+from sdpconv.numerics.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    Sparse,
+    first_of_runs,
+    keep_entries,
+    reduce_rows,
+    row_lengths,
+    stack,
+)
 from sdpconv.numerics.elimination import solve_equations, triangulate
 from sdpconv.numerics.elimination.pivots import Preferences
 from sdpconv.numerics.rounding import Tracked
@@ -46,14 +56,20 @@ def anchors(relaxation: Split, direction: float) -> tuple[Sparse, Sparse]:
     return unit_rows(kept[slopes == 0], size), unit_rows(kept[slopes != 0], size, -np.sign(slopes[slopes != 0]))
 
 
-def without_free(
-    rows: Sparse, others: Sparse, first_free: int, distances: np.ndarray
-) -> tuple[Indices, Sparse, Sparse]:
+def without_free(rows: Sparse, others: Sparse, first_free: int, distances: Floats) -> tuple[Indices, Sparse, Sparse]:
     """Solve rows = 0 for the columns from `first_free` on. Gives the rows left, by number and as forms, and `others`.
 
     A variable is measured from its nearest bound if it can be. `distances` are those of the rows that are bounds, and
     infinite for the rest.
     """
+    # The rows with no scalar may have millions of entries, and stay as they are.
+    has_free = reduce_rows(np.logical_or, rows.indices >= first_free, rows.indptr)
+    left, changed, others = _eliminated(rows[has_free], others, first_free, distances[has_free])
+    left = np.r_[np.flatnonzero(~has_free), np.flatnonzero(has_free)[left]]
+    return np.sort(left), stack([rows[~has_free], changed])[np.argsort(left)], others
+
+
+def _eliminated(rows: Sparse, others: Sparse, first_free: int, distances: Floats) -> tuple[Indices, Sparse, Sparse]:
     width, columns = rows.shape[1], used_columns([rows, others])
     rows, others, free = on_columns(rows, columns), on_columns(others, columns), columns >= first_free
     left, far = np.arange(rows.shape[0]), np.isfinite(distances) & (distances > _FAR)
@@ -68,15 +84,14 @@ def without_free(
         if len(pivots):
             basis, rest = _solved_for(rows[pivots], free), np.setdiff1d(np.arange(len(left)), pivots)
             left, rows, others = left[rest], substitute(rows[rest], basis), substitute(others, basis)
-    rows, others = (keep_entries(forms, ~free[forms.indices]) for forms in (rows, others))
     rows, others = (
-        sp.csr_array((forms.data, columns[forms.indices], forms.indptr), shape=(forms.shape[0], width))[:, :first_free]
-        for forms in (rows, others)
+        sp.csr_array((part.data, columns[part.indices], part.indptr), shape=(part.shape[0], width))
+        for part in (keep_entries(forms, ~free[forms.indices]) for forms in (rows, others))
     )
     return left, rows, others
 
 
-def bound_distances(inequalities: Sparse) -> np.ndarray:
+def bound_distances(inequalities: Sparse) -> Floats:
     """How far from 0 each inequality in one variable holds it."""
     single = variable_counts(inequalities) == 1
     return np.where(

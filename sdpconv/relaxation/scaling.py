@@ -30,8 +30,8 @@ from sdpconv.relaxation.whitening import whitened
 from sdpconv.runtime import progress
 from sdpconv.runtime.deadline import NEVER, Deadline
 
-_ITERATIONS = 20_000
-"""A rough solution will do. A limit in time would make the file depend on the machine."""
+_SIMPLEX_WORK = 5e7
+"""Iterations times entries, before the interior-point method takes over. A limit in time would make files differ."""
 
 _HEADROOM = 8
 """The LP's solution is not the relaxation's, so a variable is given room to grow by up to this factor."""
@@ -156,7 +156,11 @@ def _guess(separable: Separable, direction: float, deadline: Deadline) -> Floats
     z: Floats = np.clip(0.0, box.lower, box.upper)
     for weights in (np.r_[costs, pull], np.r_[0 * costs, pull]):
         weights *= unit_scales(np.array([np.median(np.abs(weights[weights != 0])) if weights.any() else 1.0]))
-        outcome = minimise(lp, weights, deadline, simplex_iteration_limit=_ITERATIONS)
+        outcome = minimise(lp, weights, deadline, simplex_iteration_limit=int(_SIMPLEX_WORK / (1 + lp.A.nnz)))
+        if outcome.status == "stopped":
+            outcome = minimise(
+                lp, weights, deadline, solver="ipx", ipm_iteration_limit=100, simplex_iteration_limit=1000
+            )
         if outcome.x is not None and outcome.status in ("optimal", "stopped"):
             z = outcome.x[: len(z)]
             break

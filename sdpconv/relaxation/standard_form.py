@@ -108,9 +108,9 @@ def _primal(relaxation: Split, sense: Sense) -> Embedding:
         rows = rows + sp.csr_array((a.data, a.indices.astype(np.int64) + size, a.indptr), shape=rows.shape)
         distances = np.r_[np.full(equalities, np.inf), bound_distances(relaxation.inequalities)]
         left, rows, others = without_free(rows, others, size + slacks, distances)
-        (rows, a), (others, c) = _cut(rows, size), _cut(others, size)
+        (rows, a), (others, c) = _cut(rows, size, slacks), _cut(others, size, slacks)
     elif not cliques.is_whole:
-        rows, others = _cut(rows, size)[0], _cut(others, size)[0]
+        rows, others = _cut(rows, size, slacks)[0], _cut(others, size, slacks)[0]
 
     copies, originals = cliques.overlaps
     blocks, b = len(cliques), 0.0 - constants_of(rows)
@@ -150,8 +150,8 @@ def _widened(matrix: Sparse, columns: int) -> Sparse:
     return sp.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], columns))
 
 
-def _cut(forms: Sparse, column: int) -> tuple[Sparse, Sparse]:
-    return forms[:, :column].sorted_indices(), forms[:, column:].sorted_indices()
+def _cut(forms: Sparse, size: int, slacks: int) -> tuple[Sparse, Sparse]:
+    return forms[:, :size].sorted_indices(), forms[:, size : size + slacks].sorted_indices()
 
 
 def _halve_off_diagonals(forms: Sparse, blocks: tuple[int, ...]) -> Sparse:
