@@ -9,9 +9,11 @@ from sdpconv.errors import check_limit, check_type
 from sdpconv.model.conic import ConicProgram, Layout
 from sdpconv.model.problem import direction
 from sdpconv.model.sdp import Sdp, Split, unsplit
+from sdpconv.numerics.arrays import triangle_position
 from sdpconv.relaxation import blocks, scaling
 from sdpconv.relaxation.size import MAX_NONZEROS
 from sdpconv.relaxation.standard_form import row_counts, standard_form
+from sdpconv.relaxation.whitening import whitened
 from sdpconv.solvers import capacity
 from sdpconv.writers import Written, check_output, write_program
 
@@ -41,9 +43,10 @@ def write(
 
 
 def program_for(sdp: Sdp, form: str, max_nonzeros: int, *, split: bool = False, scale: bool = False) -> ConicProgram:
-    relaxation = blocks.split(sdp) if split else unsplit(sdp)
-    if scale:
-        relaxation = scaling.scale(relaxation, direction(sdp.problem.sense))
+    sign = direction(sdp.problem.sense)
+    relaxation = whitened(unsplit(sdp), sign) if scale else unsplit(sdp)
+    relaxation = blocks.split(relaxation) if split else relaxation
+    relaxation = scaling.scale(relaxation, sign) if scale else relaxation
     embedding = standard_form(relaxation, sdp.problem.sense, form, max_nonzeros, capacity.INTERIOR_POINT_ROWS)
     program, cliques = embedding.program, relaxation.cliques
     layout = Layout(
@@ -54,7 +57,12 @@ def program_for(sdp: Sdp, form: str, max_nonzeros: int, *, split: bool = False, 
         is_split=split,
         is_scaled=scale,
     )
-    warnings = (*program.warnings, *_size_warning(relaxation, program))
+    warnings = (
+        *program.warnings,
+        *relaxation.warnings,
+        *_size_warning(relaxation, program),
+        *_cost_warning(relaxation),
+    )
     return replace(program, warnings=warnings, layout=layout if split or scale else None)
 
 
@@ -71,3 +79,16 @@ def _size_warning(relaxation: Split, program: ConicProgram) -> list[str]:
         remedy = "try SCS, or for dnn and above 'sdpconv solve' on the model with --solver admm"
     needed = f"{8 * program.rows**2 / 1e9:,.0f} GB"
     return [f"the file has {program.rows:,} rows, for which CSDP or MOSEK may need {needed} or more; {remedy}"]
+
+
+def _cost_warning(relaxation: Split) -> list[str]:
+    """For what --scale cannot mend. Solvers' tolerances are near 1e-8, of the largest cost and of 1."""
+    if relaxation.basis is None or not relaxation.objective.nnz:
+        return []
+    remedy = "so a solver's own value may pass the bound; 'sdpconv solve' and 'recover' prove theirs"
+    if abs(relaxation.objective).max() < 1e-4:
+        return [f"the objective is tiny, {remedy}"]
+    held = relaxation.binary & (relaxation.cliques.homes >= 0)
+    i, j = triangle_position(relaxation.objective.indices[abs(relaxation.objective.data).argmax(keepdims=True)])
+    is_penalty = (held[i] | held[j]).all() and scaling.cost_spread(relaxation) >= 1e5
+    return [f"a binary in a block costs 1e5 times more than others, {remedy}"] * bool(is_penalty)

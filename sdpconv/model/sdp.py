@@ -67,6 +67,7 @@ class Split(Lifted):
     """The rows with R_jj = R_j0. For a scalar, its bounds stand in for that equality."""
     basis: Sparse | None = None
     """If it is scaled, the T for which the user's R is T R T'. It is nearly always diagonal."""
+    warnings: tuple[str, ...] = ()
 
 
 def forms_of(lifted: Lifted) -> list[Sparse]:

@@ -20,6 +20,8 @@ _STATUSES: dict[highspy.HighsModelStatus, Status] = {
     highspy.HighsModelStatus.kUnbounded: "unbounded",
 }
 _GRACE_SECONDS = 0.5
+_SIMPLEX_WORK = 5e7
+"""Iterations times entries."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,25 @@ def minimise(
         return Outcome("stopped", x, -np.inf, "its numbers are too far apart for HiGHS", y)
     reason = f"HiGHS ended with '{highs.modelStatusToString(status)}'"
     return Outcome(_STATUSES.get(status, "stopped"), x, highs.getInfo().mip_dual_bound, reason, y)
+
+
+def minimise_lp(polyhedron: Polyhedron, costs: Floats, deadline: Deadline, **options: float) -> Outcome:
+    """A vertex: by the simplex method for so many iterations, and else from an interior point."""
+    limit = int(_SIMPLEX_WORK / (1 + polyhedron.A.nnz))
+    outcome = minimise(polyhedron, costs, deadline, None, simplex_iteration_limit=limit, **options)
+    if outcome.status != "stopped":
+        return outcome
+    second = minimise(
+        polyhedron,
+        costs,
+        deadline,
+        None,
+        solver="ipx",
+        ipm_iteration_limit=200,
+        simplex_iteration_limit=10 * limit,
+        **options,
+    )
+    return outcome if second.x is None else second
 
 
 def _checked(values: list[float], valid: bool) -> Floats | None:

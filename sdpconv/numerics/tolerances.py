@@ -110,8 +110,11 @@ SMALL_OBJECTIVE = 1e-4
 INFEASIBLE_RAY = 1e-8
 """The most that a ray may miss its constraints by, for each unit of objective, to show infeasibility with no proof."""
 
-UNBOUNDED_RAY = 1e-6
-"""The same, to show it unbounded. That claims nothing about the problem, and an exact ray need not exist."""
+UNBOUNDED_RAY = 2e-8
+"""The same, to show it unbounded: CSDP stops at 1e-8. That claims nothing about the problem."""
+
+ESCAPE = 1e-11
+"""The most that a direction from an LP may miss a row by, relative to its terms. A rate of 0.9999999 is no way out."""
 
 REGULARISATION = (0.0, 1e-14, 1e-12, 1e-10, 1e-8)
 """The shares of its diagonal that are added, in turn, to a Schur complement until it has a Cholesky factor."""

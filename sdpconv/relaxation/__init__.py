@@ -5,10 +5,11 @@ import scipy.sparse as sp
 
 from sdpconv.errors import InputError, check_choice, check_limit, check_type
 from sdpconv.model.face import Face, whole_space
-from sdpconv.model.problem import Problem, same_feasible_set
+from sdpconv.model.problem import Problem, direction, same_feasible_set
 from sdpconv.model.sdp import Sdp
 from sdpconv.numerics.affine import largest_coefficients, unit_scales
 from sdpconv.numerics.arrays import Sparse, row_lengths, stack, triangle_size
+from sdpconv.numerics.intervals import Box
 from sdpconv.relaxation import presolve as presolving
 from sdpconv.relaxation.constraints import RELAXATIONS, Block
 from sdpconv.relaxation.plan import Plan
@@ -57,8 +58,9 @@ def relax(
         equalities, inequalities = presolving.presolve(equalities, inequalities, implied_rows)
     else:
         equalities, inequalities = presolving.clean(equalities, inequalities)
+    box = Box(np.r_[1.0, problem.lower[face.kept]], np.r_[1.0, problem.upper[face.kept]])
     return Sdp(
-        objective=objective.forms(),
+        objective=objective.as_objective(direction(problem.sense), box),
         equalities=equalities,
         inequalities=inequalities,
         problem=problem,

@@ -30,7 +30,9 @@ from sdpconv.numerics.arrays import (
 )
 from sdpconv.numerics.elimination import solve_equations, triangulate
 from sdpconv.numerics.elimination.pivots import Preferences
+from sdpconv.numerics.intervals import Box
 from sdpconv.numerics.rounding import Tracked
+from sdpconv.relaxation.objective import substituted
 from sdpconv.runtime.deadline import NEVER
 
 _FAR = 1e4
@@ -56,20 +58,24 @@ def anchors(relaxation: Split, direction: float) -> tuple[Sparse, Sparse]:
     return unit_rows(kept[slopes == 0], size), unit_rows(kept[slopes != 0], size, -np.sign(slopes[slopes != 0]))
 
 
-def without_free(rows: Sparse, others: Sparse, first_free: int, distances: Floats) -> tuple[Indices, Sparse, Sparse]:
+def without_free(
+    rows: Sparse, others: Sparse, first_free: int, distances: Floats, direction: float
+) -> tuple[Indices, Sparse, Sparse]:
     """Solve rows = 0 for the columns from `first_free` on. Gives the rows left, by number and as forms, and `others`.
 
     A variable is measured from its nearest bound if it can be. `distances` are those of the rows that are bounds, and
-    infinite for the rest.
+    infinite for the rest. The first of the others is the objective, and `direction` times it is minimised.
     """
     # The rows with no scalar may have millions of entries, and stay as they are.
     has_free = reduce_rows(np.logical_or, rows.indices >= first_free, rows.indptr)
-    left, changed, others = _eliminated(rows[has_free], others, first_free, distances[has_free])
+    left, changed, others = _eliminated(rows[has_free], others, first_free, distances[has_free], direction)
     left = np.r_[np.flatnonzero(~has_free), np.flatnonzero(has_free)[left]]
     return np.sort(left), stack([rows[~has_free], changed])[np.argsort(left)], others
 
 
-def _eliminated(rows: Sparse, others: Sparse, first_free: int, distances: Floats) -> tuple[Indices, Sparse, Sparse]:
+def _eliminated(
+    rows: Sparse, others: Sparse, first_free: int, distances: Floats, direction: float
+) -> tuple[Indices, Sparse, Sparse]:
     width, columns = rows.shape[1], used_columns([rows, others])
     rows, others, free = on_columns(rows, columns), on_columns(others, columns), columns >= first_free
     left, far = np.arange(rows.shape[0]), np.isfinite(distances) & (distances > _FAR)
@@ -83,7 +89,12 @@ def _eliminated(rows: Sparse, others: Sparse, first_free: int, distances: Floats
             pivots = _independent(part, (row_lengths(part) > 0) & (~far[left] | (step == "far bounds")))
         if len(pivots):
             basis, rest = _solved_for(rows[pivots], free), np.setdiff1d(np.arange(len(left)), pivots)
-            left, rows, others = left[rest], substitute(rows[rest], basis), substitute(others, basis)
+            objective = substituted(others[:1], basis, direction, lambda at: Box(-np.ones(len(at)), np.ones(len(at))))
+            left, rows, others = (
+                left[rest],
+                substitute(rows[rest], basis),
+                stack([objective, substitute(others[1:], basis)]),
+            )
     rows, others = (
         sp.csr_array((part.data, columns[part.indices], part.indptr), shape=(part.shape[0], width))
         for part in (keep_entries(forms, ~free[forms.indices]) for forms in (rows, others))

@@ -1,7 +1,9 @@
 """Quadratic functions of x, as linear forms in the entries of R."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from operator import matmul
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,7 +19,9 @@ from sdpconv.numerics.arrays import (
     triangle_index,
     triangle_size,
 )
+from sdpconv.numerics.intervals import Box
 from sdpconv.numerics.rounding import Tracked
+from sdpconv.relaxation.objective import exact_below, on_the_safe_side, ranges_of_entries
 from sdpconv.relaxation.products import lifted_rows
 
 
@@ -52,7 +56,15 @@ class Quadratics:
         overall = self._sum_by_owner(np.abs(self.value) * reach[self.i] * reach[self.j])
         yield Tracked(self.forms(), np.column_stack([varying, overall])).without_noise()
 
-    def forms(self) -> Sparse:
+    def as_objective(self, direction: float, box: Box) -> Sparse:
+        """The one form. `box` holds [1; z]."""
+        sizes = replace(self, V=Tracked.exact(abs(self.V.forms)), value=np.abs(self.value))
+        exact = exact_below(self.value, self.V.forms.data)
+        return on_the_safe_side(
+            self.forms(matmul), sizes.forms(matmul), exact, direction, partial(ranges_of_entries, box=box)
+        )
+
+    def forms(self, times: Callable[[Sparse, Sparse], Sparse] = substitute) -> Sparse:
         """Every V' M V, from two products of matrices whose rows are the pairs (owner, index) that occur."""
         size, order = self.V.forms.shape
         pairs, pair_of_term = np.unique(self.owner * size + self.i, return_inverse=True)
@@ -61,7 +73,7 @@ class Quadratics:
         left_rows = entry_rows(left)
         results, result_of_entry = np.unique((pairs // size)[left_rows] * order + left.indices, return_inverse=True)
         transposed = sp.csr_array((left.data, (result_of_entry, left_rows)), shape=(len(results), len(pairs)))
-        product = substitute(transposed, substitute(M, self.V.forms))
+        product = times(transposed, times(M, self.V.forms))
 
         owner, row = np.divmod(results, order)
         lower = keep_entries(product, product.indices <= np.repeat(row, row_lengths(product)))

@@ -23,15 +23,14 @@ from sdpconv.numerics.arrays import (
     stack,
     triangle_position,
 )
-from sdpconv.numerics.highs import minimise
+from sdpconv.numerics.highs import minimise_lp
 from sdpconv.numerics.polyhedron import Polyhedron
 from sdpconv.relaxation.separable import Separable
-from sdpconv.relaxation.whitening import whitened
 from sdpconv.runtime import progress
 from sdpconv.runtime.deadline import NEVER, Deadline
 
-_SIMPLEX_WORK = 5e7
-"""Iterations times entries, before the interior-point method takes over. A limit in time would make files differ."""
+_PENALTY = 100
+"""A binary keeps its unit of 1, unless it is a scalar that costs this many times the objective's other terms."""
 
 _HEADROOM = 8
 """The LP's solution is not the relaxation's, so a variable is given room to grow by up to this factor."""
@@ -43,16 +42,20 @@ _NOISE = 1e-10
 def scale(relaxation: Split, direction: float, deadline: Deadline = NEVER) -> Split:
     """`direction` times the objective is minimised."""
     progress.report("scaling")
-    if not relaxation.binary[1:].all() and relaxation.cliques:
-        relaxation = whitened(relaxation, direction, Separable.of(relaxation).box)
     return in_units(relaxation, likely_sizes(relaxation, direction, deadline))
 
 
 def likely_sizes(relaxation: Split, direction: float, deadline: Deadline = NEVER) -> Floats:
-    if relaxation.binary[1:].all():
+    if relaxation.binary[1:].all() and (cost_spread(relaxation) <= _PENALTY or not len(relaxation.cliques.scalars)):
         return np.ones(relaxation.order)
     separable = Separable.of(relaxation)
-    return sizes_near(separable, _guess(separable, direction, deadline), relaxation.binary)
+    return sizes_near(separable, _guess(separable, direction, deadline), relaxation)
+
+
+def cost_spread(relaxation: Split) -> float:
+    """The largest cost over a typical small one."""
+    costs = np.abs(relaxation.objective.data[(relaxation.objective.indices > 0) & (relaxation.objective.data != 0)])
+    return float(costs.max() / np.quantile(costs, 0.25, method="lower")) if len(costs) else 1.0
 
 
 def in_units(relaxation: Split, sizes: Floats) -> Split:
@@ -82,9 +85,9 @@ def balanced(forms: Sparse) -> Sparse:
     return scale_rows(forms, unit_scales(row_maxima(forms)))
 
 
-def sizes_near(separable: Separable, z: Floats, binary: Mask) -> Floats:
+def sizes_near(separable: Separable, z: Floats, relaxation: Split) -> Floats:
     """The size of each variable at points near z. Its *room* is the size at which it outweighs the rest of a row."""
-    fixed = binary | (np.arange(len(z)) == 0)
+    fixed = relaxation.binary | (np.arange(len(z)) == 0)
     costs = keep_entries(separable.objective, separable.objective.indices > 0)
     rows, reach = stack([separable.rows[_is_shared(separable.rows)], costs]), separable.box.reach
     z = np.where(np.abs(z) > _NOISE * np.minimum(reach, np.abs(z).max()), np.abs(z), 0.0)
@@ -112,7 +115,8 @@ def sizes_near(separable: Separable, z: Floats, binary: Mask) -> Floats:
     # Whatever its rows allow, a variable at 0 must not set the objective's scale: solvers' errors are relative to that.
     at_z, at_sizes = _terms(costs, np.where(fixed, z, values)), _terms(costs, sizes)
     level = at_z.max(initial=0.0) or abs(separable.objective[0, 0]) or np.median(at_sizes if len(at_sizes) else 1.0)
-    idle = ~fixed[costs.indices] & (values[costs.indices] == 0) & (level > 0)
+    is_penalised = (relaxation.cliques.homes < 0)[costs.indices] & (at_sizes > _PENALTY * level)
+    idle = (~fixed[costs.indices] | is_penalised) & (at_z == 0) & (level > 0)
     np.minimum.at(sizes, costs.indices[idle], _size_for(costs, np.full(costs.nnz, level))[idle])
     return sizes
 
@@ -149,18 +153,14 @@ def _guess(separable: Separable, direction: float, deadline: Deadline) -> Floats
     """
     terms, box = direction * separable.objective.toarray()[0], separable.box
     box = separable.start if box.is_empty else box
-    curved = np.flatnonzero((terms.imag > 0) & (box.reach > 0) & (separable.start.reach > 1))
+    curved = np.flatnonzero((terms.imag > 0) & (box.reach > 0) & np.isinf(separable.start.reach))
     costs, pull = terms.real.copy(), np.abs(terms.real[curved]) + np.sqrt(terms.imag[curved])
     costs[0] = costs[curved] = 0
     lp = _with_absolute_values(separable.polyhedron(box), curved)
     z: Floats = np.clip(0.0, box.lower, box.upper)
     for weights in (np.r_[costs, pull], np.r_[0 * costs, pull]):
         weights *= unit_scales(np.array([np.median(np.abs(weights[weights != 0])) if weights.any() else 1.0]))
-        outcome = minimise(lp, weights, deadline, simplex_iteration_limit=int(_SIMPLEX_WORK / (1 + lp.A.nnz)))
-        if outcome.status == "stopped":
-            outcome = minimise(
-                lp, weights, deadline, solver="ipx", ipm_iteration_limit=100, simplex_iteration_limit=1000
-            )
+        outcome = minimise_lp(lp, weights, deadline)
         if outcome.x is not None and outcome.status in ("optimal", "stopped"):
             z = outcome.x[: len(z)]
             break

@@ -36,6 +36,8 @@ class Separable:
         i, j = triangle_position(relaxation.objective.indices)
         products = (j > 0) & (j < i)
         lower, upper = np.where(relaxation.binary, 0.0, -np.inf), np.where(relaxation.binary, 1.0, np.inf)
+        if relaxation.basis is not None:
+            upper[relaxation.binary] /= relaxation.basis.diagonal()[relaxation.binary]
         lower[0] = upper[0] = 1
         return cls(
             objective=_in_z(keep_entries(relaxation.objective, ~products), relaxation.binary),

@@ -10,7 +10,7 @@ from sdpconv.errors import LimitError, check_choice
 from sdpconv.model.conic import ConicProgram, Embedding, Form
 from sdpconv.model.problem import Sense, direction
 from sdpconv.model.sdp import Split, first_column
-from sdpconv.numerics.affine import constants_of, largest_coefficients, on_columns, substitute, unit_rows, unit_scales
+from sdpconv.numerics.affine import constants_of, largest_coefficients, on_columns, unit_rows, unit_scales
 from sdpconv.numerics.arrays import (
     Sparse,
     distinct,
@@ -26,7 +26,9 @@ from sdpconv.numerics.elimination import solve_equations
 from sdpconv.numerics.rounding import Tracked, restrict
 from sdpconv.numerics.tolerances import WELL_CONDITIONED
 from sdpconv.relaxation.free_scalars import anchors, bound_distances, without_free
+from sdpconv.relaxation.objective import ranges_of_entries, substituted
 from sdpconv.relaxation.presolve.duplicates import sift
+from sdpconv.relaxation.separable import Separable
 from sdpconv.relaxation.size import MAX_NONZEROS, check_size
 from sdpconv.runtime import progress
 
@@ -107,7 +109,7 @@ def _primal(relaxation: Split, sense: Sense) -> Embedding:
     if len(scalars):
         rows = rows + sp.csr_array((a.data, a.indices.astype(np.int64) + size, a.indptr), shape=rows.shape)
         distances = np.r_[np.full(equalities, np.inf), bound_distances(relaxation.inequalities)]
-        left, rows, others = without_free(rows, others, size + slacks, distances)
+        left, rows, others = without_free(rows, others, size + slacks, distances, direction(sense))
         (rows, a), (others, c) = _cut(rows, size, slacks), _cut(others, size, slacks)
     elif not cliques.is_whole:
         rows, others = _cut(rows, size, slacks)[0], _cut(others, size, slacks)[0]
@@ -178,6 +180,7 @@ def _dual(relaxation: Split, sense: Sense, max_nonzeros: int) -> Embedding:
     # Among continuous variables products go first, or a linear row would be hidden in entries of far other sizes.
     products = None if relaxation.binary[1:].all() else ~np.isin(entries, z)
     solved = solve_equations(equalities, continuous=products, uses=uses)
+    free_entries = entries[solved.kept]
     R, eliminated, z = solved.basis.forms, np.delete(entries, solved.kept), np.searchsorted(entries, z)
     check_size(R.nnz + int(uses @ row_lengths(R)), max_nonzeros, _DUAL_REMEDIES)
     restricted = restrict(inequalities, solved.basis)
@@ -186,7 +189,11 @@ def _dual(relaxation: Split, sense: Sense, max_nonzeros: int) -> Embedding:
     kept = sift(G).distinct
     G = G[kept]
     scales = unit_scales(largest_coefficients(G) if relaxation.basis is None else row_maxima(G))
-    q, z, sign = substitute(objective, R).toarray()[0], R[z], direction(sense)
+    z, sign = R[z], direction(sense)
+    q = substituted(
+        objective, R, sign, lambda columns: ranges_of_entries(free_entries[columns], Separable.of(relaxation).box)
+    )
+    q = q.toarray()[0]
     R = sp.csr_array((R if at_positions is None else R[np.searchsorted(entries, at_positions)]).T)
     G = sp.csr_array(scale_rows(G, scales).T)
     program = ConicProgram(

@@ -12,9 +12,20 @@ import scipy.sparse as sp
 
 from sdpconv.model.sdp import Split
 from sdpconv.numerics.affine import on_columns, substitute, used_columns, variable_counts
-from sdpconv.numerics.arrays import Floats, Indices, Sparse, keep_entries, stack, triangle_index, triangle_position
-from sdpconv.numerics.intervals import EPSILON, Box
+from sdpconv.numerics.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    Sparse,
+    keep_entries,
+    stack,
+    triangle_index,
+    triangle_position,
+)
+from sdpconv.numerics.intervals import EPSILON
+from sdpconv.numerics.tolerances import QUIET_GAP
 from sdpconv.relaxation.products import _products
+from sdpconv.relaxation.separable import Separable
 
 _LARGEST = 100
 """The basis is dense, and the objective is changed to it in exact arithmetic."""
@@ -22,11 +33,14 @@ _LARGEST = 100
 _CANCELLATION = 1e3
 """By how much the objective's terms must outweigh its value."""
 
+_FLAT = 32 * EPSILON
+"""Less curvature than this, relative to its terms, is what rounding leaves of none."""
+
 _MOST_FILL = 2_000_000
 
 
-def whitened(relaxation: Split, direction: float, box: Box) -> Split:
-    """As it is, unless the squared continuous variables have a minimum in the box at which the terms cancel."""
+def whitened(relaxation: Split, direction: float) -> Split:
+    """As it is, unless the squared continuous variables have a minimum within their bounds at which terms cancel."""
     objective = relaxation.objective
     i, j = triangle_position(objective.indices)
     rows = np.r_[0, np.sort(i[(i == j) & (i > 0) & ~relaxation.binary[i] & (direction * objective.data > 0)])]
@@ -36,9 +50,20 @@ def whitened(relaxation: Split, direction: float, box: Box) -> Split:
     M = np.zeros((len(rows), len(rows)))
     M[np.searchsorted(rows, i[inside]), np.searchsorted(rows, j[inside])] = direction * objective.data[inside] / 2
     M += M.T
-    T = _basis(M, _is_constrained(relaxation, rows[1:]))
-    if T is None or (T[:, 0] < box.lower[rows]).any() or (T[:, 0] > box.upper[rows]).any():
+    found = _basis(M, _is_constrained(relaxation, rows[1:]))
+    if found is None:
         return relaxation
+    (T, is_flat, value), box = found, Separable.of(relaxation).box
+    changed, terms = _congruence(M, T), np.abs(T).T @ np.abs(M) @ np.abs(T)
+    is_inside = (box.lower[rows] <= T[:, 0]).all() and (T[:, 0] <= box.upper[rows]).all()
+    if not is_inside or (np.abs(changed) > _FLAT * terms)[is_flat].any():
+        return relaxation
+    # The model's decimals were rounded. By 2|ab| <= a^2 + b^2, this much off the diagonal makes up for that anywhere.
+    rounding = EPSILON / 2 * (np.abs(T).T @ np.where(np.round(4 * M) == 4 * M, 0.0, np.abs(M)) @ np.abs(T))
+    changed -= np.diag(rounding[:, ~is_flat].sum(axis=1))
+    changed[is_flat] = changed[:, is_flat] = 0
+    lost = rounding[0, ~is_flat].sum()
+    warnings = (f"the objective's terms cancel so far that their rounding weakens the bound by {lost:.2g} or more",)
     basis = sp.eye_array(relaxation.order, format="lil")
     basis[np.ix_(rows, rows)] = T
     basis = sp.csr_array(basis)
@@ -48,35 +73,50 @@ def whitened(relaxation: Split, direction: float, box: Box) -> Split:
         return relaxation
     others, equalities, inequalities = (_in_basis(forms, basis) for forms in rest)
     a, b = np.tril_indices(len(rows))
-    exact = direction * _congruence(M, T)[a, b] * np.where(a == b, 1, 2)
+    exact = direction * changed[a, b] * np.where(a == b, 1, 2)
     objective = others + sp.csr_array((exact, (0 * a, triangle_index(rows[a], rows[b]))), shape=objective.shape)
-    return replace(relaxation, objective=objective, equalities=equalities, inequalities=inequalities, basis=basis)
+    objective.eliminate_zeros()
+    return replace(
+        relaxation,
+        objective=objective,
+        equalities=equalities,
+        inequalities=inequalities,
+        basis=basis,
+        warnings=warnings * int(lost > QUIET_GAP * value),
+    )
 
 
-def _basis(M: Floats, constrained: np.ndarray) -> Floats | None:
-    """T such that [1; z] = T [1; t] has the minimum at t = 0, and t about 1 costs about as much as the optimum."""
-    sizes = np.sqrt(M.diagonal()[1:])
-    try:
-        root = np.linalg.inv(np.linalg.cholesky(M[1:, 1:] / np.outer(sizes, sizes))).T / sizes[:, None]
-    except np.linalg.LinAlgError:
-        return None
-    if np.abs(root * sizes[:, None]).max() > 1e7:  # singular but for rounding
-        return None
+def _basis(M: Floats, constrained: Mask) -> tuple[Floats, Mask, float] | None:
+    """T such that [1; z] = T [1; t] has the minimum at t = 0, and t about 1 costs about as much as the optimum.
+
+    With it come the t in which the objective seems flat, and that cost.
+    """
+    from scipy.linalg.lapack import dpstrf
+
+    sizes, count = np.sqrt(M.diagonal()[1:]), len(M) - 1
+    H = M[1:, 1:] / np.outer(sizes, sizes)
+    factor, pivots, rank, _ = dpstrf(H, tol=_FLAT)
+    curved, flat = pivots[:rank] - 1, pivots[rank:] - 1
+    root = np.zeros((count, rank))
+    root[curved] = np.linalg.inv(np.triu(factor[:rank, :rank])) / sizes[curved, None]
     least = np.r_[1.0, -root @ (root.T @ M[1:, 0])]
     # The constraints may hold a variable at 0, and that costs this much.
-    dropping = (least[1:] ** 2 / (root**2).sum(axis=1))[constrained]
+    held = curved[constrained[curved]]
+    dropping = least[1 + held] ** 2 / (root[held] ** 2).sum(axis=1)
     terms = np.abs(least) @ np.abs(M) @ np.abs(least)
-    value = max(abs(least @ M @ least), np.median(dropping) if len(dropping) else 0.0, 1e-9 * terms)
+    value = max(abs(least @ M @ least), np.median(dropping) if len(held) else 0.0, 1e-12 * terms)
     if terms <= _CANCELLATION * value:
         return None
-    return np.column_stack([least, np.vstack([np.zeros(len(root)), np.triu(root) * np.sqrt(value)])])
+    T = np.zeros_like(M)
+    T[:, 0], T[1:, 1 + curved] = least, root * np.sqrt(value)
+    T[1:, 1 + flat] = (np.eye(count)[:, flat] - root @ (root.T @ M[1:, 1 + flat])) * np.sqrt(terms) / sizes[flat]
+    return T, np.isin(np.arange(len(M)), 1 + flat), value
 
 
 def _congruence(M: Floats, T: Floats) -> Floats:
-    """T'MT, rounded once. Its constant is lowered by what rounding the model's decimals may have added."""
+    """T'MT, rounded once."""
     (whole_M, M_unit), (whole_T, T_unit) = _as_integers(M), _as_integers(T)
     changed: Floats = (whole_T.T @ whole_M @ whole_T / (M_unit * T_unit**2)).astype(np.float64)
-    changed[0, 0] -= 4 * EPSILON * (np.abs(T[:, 0]) @ np.abs(M) @ np.abs(T[:, 0]))
     return changed
 
 
@@ -87,14 +127,17 @@ def _as_integers(matrix: Floats) -> tuple[np.ndarray, int]:
     return np.array([int(fraction * unit) for fraction in fractions], dtype=object).reshape(matrix.shape), unit
 
 
-def _is_constrained(relaxation: Split, rows: Indices) -> np.ndarray:
+def _is_constrained(relaxation: Split, rows: Indices) -> Mask:
     constraints = stack([relaxation.equalities, relaxation.inequalities])
     return np.isin(rows, triangle_position(used_columns([constraints[variable_counts(constraints) > 1]])))
 
 
 def _keeps_the_blocks(relaxation: Split, rows: Indices, T: Floats) -> bool:
     """Variables may be mixed only if they are in one block and in no other."""
-    cliques, (one, other) = relaxation.cliques, (rows[1 + index] for index in np.nonzero(np.triu(T[1:, 1:], 1)))
+    cliques, (one, other) = (
+        relaxation.cliques,
+        (rows[1 + index] for index in np.nonzero(T[1:, 1:] * (1 - np.eye(len(T) - 1)))),
+    )
     blocks_of = np.bincount(np.concatenate(cliques.members), minlength=cliques.order)
     return bool((cliques.homes[one] == cliques.homes[other]).all() and (blocks_of[np.r_[one, other]] == 1).all())
 

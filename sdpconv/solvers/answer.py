@@ -1,7 +1,7 @@
 """A solver's point, read as a point of the relaxation and multipliers for its constraints."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -39,6 +39,17 @@ class Matrix:
         columns = used_columns([forms])
         values: Floats = on_columns(forms, columns) @ self.at(columns)
         return values
+
+    def made_psd(self) -> "Matrix":
+        """With the same z. A solver's slight negative eigenvalue would not be slight in the user's units."""
+        values, cliques = self.values.copy(), self.cliques
+        for blocks, matrices in cliques.by_order(self.values):
+            z = self.z[[cliques.members[block] for block in blocks]]
+            squares, (i, j) = z[:, :, None] * z[:, None, :], np.tril_indices(z.shape[1])
+            variances, directions = np.linalg.eigh((matrices - squares)[:, 1:, 1:])
+            squares[:, 1:, 1:] += directions * np.maximum(variances, 0)[:, None, :] @ directions.swapaxes(1, 2)
+            values[cliques.starts[blocks, None] + np.arange(len(i))] = squares[:, i, j]
+        return replace(self, values=values)
 
     def in_users_basis(self, basis: Sparse | None) -> "Matrix":
         """basis R basis'."""

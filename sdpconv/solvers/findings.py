@@ -56,6 +56,7 @@ class Findings:
     is_feasible: bool = False
     ending: str | None = None
     """Why the solver stopped."""
+    warnings: tuple[str, ...] = ()
 
     def examine(self, point: Point, translator: Translator, judge: Judge) -> Verdict:
         infeasible, unbounded = ray_residuals(translator.pair, judge.relaxation.cliques, point)
@@ -64,12 +65,13 @@ class Findings:
             self.is_refuted = self.is_refuted or judge.refutes(ray)
             if self.is_refuted or (infeasible <= INFEASIBLE_RAY and judge.refutes(ray, assuming_sizes=True)):
                 self.infeasible_ray = infeasible
-        if unbounded <= UNBOUNDED_RAY:
-            self.unbounded_ray = unbounded
         said = f" (its own status: {point.message})" if point.message else ""
         self.ending = f"{self.solver} stopped short of an accurate solution{said}"
         verdict = judge.verdict(translator.matrix(point), translator.multipliers(point))
         self.note(verdict, judge)
+        # A proof may bound squares that the relaxation does not. Otherwise it shows that the ray only seems to be one.
+        if unbounded <= UNBOUNDED_RAY and (self.proven == -math.inf or judge.may_be_concave):
+            self.unbounded_ray = unbounded
         return verdict
 
     def note(self, verdict: Verdict, judge: Judge) -> None:
@@ -80,12 +82,13 @@ class Findings:
 
     def try_harder(self, judge: Judge, enough: float) -> None:
         """For a proof of what the best answer only suggests."""
-        if self.best and self.best.basis is judge.relaxation.basis and self.error > enough:
-            verdict = self.best.verdict
-            if verdict.estimate - self.proven > min(enough, 0.5 * verdict.gap(self.proven)) * (
-                abs(verdict.estimate) + verdict.floor
-            ):
-                self.note(judge.with_tighter_box(verdict), judge)
+        best = self.best
+        if best is None or best.basis is not judge.relaxation.basis or self.error <= enough:
+            return
+        verdict = best.verdict
+        if verdict.estimate - self.proven > enough / 2 * (abs(verdict.estimate) + verdict.floor):
+            self.best = replace(best, verdict=judge.with_tighter_box(verdict))
+            self.proven = max(self.proven, self.best.verdict.proven)
 
     @property
     def error(self) -> float:
@@ -98,7 +101,9 @@ class Findings:
 
     def conclusion(self) -> Conclusion:
         warnings: tuple[str, ...]
-        base = Conclusion(status="failed", solver=self.solver, reason=self.ending, proven=self.proven)
+        base = Conclusion(
+            status="failed", solver=self.solver, reason=self.ending, proven=self.proven, warnings=self.warnings
+        )
         if self.is_refuted or (self.infeasible_ray is not None and not self.is_feasible):
             warnings = () if self.is_refuted else (f"infeasibility {_UNPROVEN}",)
             base = replace(base, proven=-math.inf, residuals={"ray": self.infeasible_ray or 0.0}, warnings=warnings)
@@ -115,10 +120,10 @@ class Findings:
         base = replace(base, residuals={"primal": verdict.primal, "dual": verdict.dual, "gap": verdict.gap(bound)})
         if self.estimated_error > self.good:
             return base
-        warnings = () if is_proven else (f"the value in 'bound' {_UNPROVEN}",)
+        warnings = self.warnings + (f"the value in 'bound' {_UNPROVEN}",) * (not is_proven)
         if verdict.uncertainty(bound) > QUIET_GAP * (abs(bound) + min(verdict.floor, 1.0)):
             warnings += accuracy_warning(verdict.uncertainty(bound))
-        bound, R = min(bound, verdict.value + verdict.doubt), verdict.R.in_users_basis(self.best.basis)
+        bound, R = min(bound, verdict.value + verdict.doubt), verdict.R.made_psd().in_users_basis(self.best.basis)
         return replace(base, status="ok", reason=None, solver=self.best.solver, bound=bound, R=R, warnings=warnings)
 
     def _rank(self, verdict: Verdict) -> float:

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from sdpconv.model.sdp import Split, first_column
 from sdpconv.numerics.arrays import Floats, Mask, Sparse, stack, triangle_index, triangle_position
 from sdpconv.numerics.intervals import Box, propagated
-from sdpconv.numerics.tolerances import GAP, INFEASIBILITY, RESIDUAL, SMALL_OBJECTIVE
+from sdpconv.numerics.tolerances import CANCELLATION, GAP, INFEASIBILITY, RESIDUAL, SMALL_OBJECTIVE
 from sdpconv.relaxation.separable import Separable
 from sdpconv.runtime.deadline import Deadline
 from sdpconv.solvers.answer import Matrix, in_entries
@@ -19,6 +19,14 @@ from sdpconv.solvers.proof.region import cutoff_rows, tightened
 
 _FAR = 30.0
 """A bound this many times a variable's size is too far to be of use: its square multiplies the dual's errors."""
+
+_NO_BOUND = 1e6
+"""A scalar's bound that is nearer than this many times its size is meant, and an estimate may not ignore it."""
+
+_LARGEST_EIGENPROBLEM = 2000
+
+_LARGEST_FLOOR = 100.0
+"""However large the objective's terms, a bound near 0 must be right to two decimals to count as a solution."""
 
 _FAR_SCALAR = 1e3
 """The same for a variable that is never squared."""
@@ -88,7 +96,7 @@ class Judge:
             dual=self._dual_residual(multipliers, unit, typical),
             proven=-math.inf,
             estimate=estimate,
-            floor=max(min(1.0, typical), SMALL_OBJECTIVE * max(typical, float(costs @ np.abs(u[1:])))),
+            floor=max(min(1.0, typical), min(SMALL_OBJECTIVE * max(typical, costs @ np.abs(u[1:])), _LARGEST_FLOOR)),
         )
         if not self._far(self.separable.box, sizes).any():
             return replace(verdict, proven=estimate)
@@ -100,11 +108,14 @@ class Judge:
         sizes = np.maximum(self.sizes, np.abs(verdict.R.z))
         self._move_cutoff(verdict)
         far = self._far(self.box, sizes)
-        if not far.any() or self.box.is_empty:
-            return verdict
-        self.box = tightened(self.separable, self.cutoffs, self.box, far, self.in_blocks, self.deadline)
-        proven = min(self.cutoff, self._bound(verdict.multipliers, self.box, sizes))
-        return replace(verdict, proven=max(proven, verdict.proven))
+        if far.any() and not self.box.is_empty:
+            self.box = tightened(self.separable, self.cutoffs, self.box, far, self.in_blocks, self.deadline)
+        near, is_meant = self._near(sizes), ~self.in_blocks & (self.box.reach <= _NO_BOUND * sizes)
+        credible = self.box.within(np.where(is_meant, -np.inf, near.lower), np.where(is_meant, np.inf, near.upper))
+        proven, estimate = (
+            min(self.cutoff, self._bound(verdict.multipliers, box, sizes)) for box in (self.box, credible)
+        )
+        return replace(verdict, proven=max(proven, verdict.proven), estimate=estimate)
 
     def refutes(self, ray: Multipliers, *, assuming_sizes: bool = False) -> bool:
         """Whether the ray shows that no point comes within a solver's tolerance of every constraint."""
@@ -112,6 +123,18 @@ class Judge:
         margin = INFEASIBILITY * np.abs(np.r_[ray.equalities, ray.inequalities]).max(initial=0.0)
         # An empty box proves it only in exact arithmetic, so the ray is tried on the binaries' bounds alone.
         return bool(self._bound(ray, self.separable.start if box.is_empty else box, self.sizes) > margin)
+
+    @cached_property
+    def may_be_concave(self) -> bool:
+        """Whether the objective fails to be convex in the continuous variables that are in its products."""
+        objective = self.relaxation.objective
+        i, j = triangle_position(objective.indices)
+        rows = np.setdiff1d(np.r_[i[j > 0], j], np.r_[0, np.flatnonzero(self.relaxation.binary)])
+        Q = sp.csr_array((objective.data, (i, j)), shape=(self.relaxation.order,) * 2)[rows][:, rows]
+        if not (Q.diagonal() > 0).all() or len(rows) > _LARGEST_EIGENPROBLEM:
+            return True
+        sizes = np.sqrt(Q.diagonal())
+        return bool(len(rows) and np.linalg.eigvalsh((Q + Q.T).toarray() / np.outer(sizes, sizes))[0] < -CANCELLATION)
 
     def margin(self) -> Sparse:
         """A form that grows whichever way a variable with no near bound goes, as far as there is one.

@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from sdpconv.model.sdp import Split
 from sdpconv.numerics.arrays import Floats, triangle_position
-from sdpconv.numerics.highs import Outcome, minimise
+from sdpconv.numerics.highs import Outcome, minimise, minimise_lp
 from sdpconv.numerics.intervals import Box
 from sdpconv.numerics.polyhedron import Polyhedron
 from sdpconv.relaxation.separable import Separable
@@ -21,7 +21,7 @@ def solve_lp(relaxation: Split, separable: Separable, unit: float, deadline: Dea
         / unit
     )
     costs[0] = 0
-    outcome = minimise(_rows_alone(separable), costs, deadline, None, **_TOLERANCES)
+    outcome = minimise_lp(_rows_alone(separable), costs, deadline, **_TOLERANCES)
     return outcome, _multipliers(relaxation, None if outcome.y is None else unit * outcome.y, 1.0)
 
 

@@ -15,7 +15,7 @@ from sdpconv.numerics.affine import on_columns, used_columns
 from sdpconv.numerics.arrays import Floats, Sparse, row_maxima, scale_rows, stack, triangle_position
 from sdpconv.numerics.highs import minimise
 from sdpconv.numerics.polyhedron import Polyhedron
-from sdpconv.numerics.tolerances import CANCELLATION, ROUNDING, UNBOUNDED_RAY
+from sdpconv.numerics.tolerances import CANCELLATION, ESCAPE, ROUNDING
 from sdpconv.runtime.deadline import Deadline
 from sdpconv.solvers.pair import Pair, Point
 
@@ -62,13 +62,13 @@ def escape_residual(relaxation: Split, r: Floats, deadline: Deadline) -> float:
     d = minimise(Polyhedron(rows, 0 * terms, upper, -reach, reach), costs / (np.abs(costs).max() or 1.0), deadline).x
     if d is None:
         return math.inf
-    d = np.where(np.abs(d) > UNBOUNDED_RAY, d, 0.0)
+    d = np.where(np.abs(d) > ESCAPE, d, 0.0)
 
     def slopes(forms: Sparse) -> tuple[Floats, Floats]:
         return forms @ (tangent(r) @ d), abs(forms) @ (tangent(np.maximum(np.abs(r), 1)) @ np.abs(d))
 
     (slope, terms), (curvature, square_terms) = slopes(objective), at_square(relaxation.objective, d, 0)
-    if slope[0] >= -UNBOUNDED_RAY * terms[0] or curvature[0] > CANCELLATION * square_terms[0]:
+    if slope[0] >= -ESCAPE * terms[0] or curvature[0] > CANCELLATION * square_terms[0]:
         return math.inf
     squares = (at_square(part, d, 0) for part in forms_of(relaxation)[1:])
     return max(violation(slopes(equalities), slopes(inequalities)), violation(*squares))

@@ -14,6 +14,7 @@ from sdpconv.solvers.answer import Translator
 from sdpconv.solvers.findings import Findings
 from sdpconv.solvers.judge import Judge
 from sdpconv.solvers.pair import Pair
+from sdpconv.solvers.rays import LIKELY_RAY, ray_residuals
 from sdpconv.solvers.solution_files import SolutionFile, foreign_solution, read_solution
 from sdpconv.solvers.solving import Origin
 from sdpconv.writers.map_file import Map
@@ -40,7 +41,7 @@ def recover_solution(program: ConicProgram, mapping: Map | None, path: str, limi
         cause = f"its numbers have only {found.digits} digits, too few to check a bound"
         remedy = "Run SDPA with -p FILE, where the print formats in FILE are %+.16e; docs/recipes.md has one."
         raise InputError.at(label(path), None, cause, remedy)
-    if conclusion.status in ("ok", "failed"):
+    if min(ray_residuals(translator.pair, relaxation.cliques, found.point)) > LIKELY_RAY:
         _check_it_is_ours(found, translator.pair, label(path))
     return origin.solution(conclusion)
 
@@ -49,7 +50,8 @@ def _check_it_is_ours(found: SolutionFile, pair: Pair, file: str) -> None:
     x, y, z = found.point.x, found.point.y, found.z
     with np.errstate(all="ignore"):
         finished = abs(x @ z) <= FOREIGN_SOLUTION * (1 + abs(pair.c @ x))
-        rows = np.abs(pair.A @ x - pair.b).max() / (1 + np.abs(pair.b).max())
-        slacks = np.abs(pair.slack(y) - z).max() / (1 + np.abs(pair.c).max())
+        sizes = abs(pair.A)
+        rows = np.abs(pair.A @ x - pair.b).max() / (1 + np.maximum(np.abs(pair.b), sizes @ np.abs(x)).max())
+        slacks = np.abs(pair.slack(y) - z).max() / (1 + np.maximum(np.abs(pair.c), sizes.T @ np.abs(y)).max())
     if finished and max(rows, slacks) > FOREIGN_SOLUTION:
         raise foreign_solution(file, "it is finished, but does not satisfy this file's equations")

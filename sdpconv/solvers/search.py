@@ -12,10 +12,11 @@ from sdpconv.model.conic import Layout
 from sdpconv.model.sdp import Lifted, Split, arrows, forms_of
 from sdpconv.numerics.affine import unit_scales
 from sdpconv.numerics.arrays import Sparse, keep_entries
-from sdpconv.numerics.tolerances import GAP, QUIET_GAP, SOLVER_TARGET, UNBOUNDED_RAY
+from sdpconv.numerics.tolerances import ESCAPE, GAP, QUIET_GAP, SOLVER_TARGET
 from sdpconv.relaxation.blocks import split
 from sdpconv.relaxation.scaling import in_units, scale, sizes_near
 from sdpconv.relaxation.standard_form import standard_form
+from sdpconv.relaxation.whitening import whitened
 from sdpconv.runtime import progress
 from sdpconv.runtime.deadline import NEVER, OUT_OF_TIME, Deadline
 from sdpconv.runtime.processes import NoPointError
@@ -70,7 +71,10 @@ class Search:
         """`layout` says what has been done to it already."""
         findings = self.findings
         try:
-            judge, plan = self._solve(_ways_to_split(relaxation, layout), is_scaled=bool(layout and layout.is_scaled))
+            is_scaled = bool(layout and layout.is_scaled)
+            relaxation = relaxation if is_scaled else whitened(relaxation, 1.0)
+            findings.warnings = relaxation.warnings
+            judge, plan = self._solve(_ways_to_split(relaxation, layout), is_scaled=is_scaled)
             if findings.estimated_error <= findings.good and self._wants_more(findings.error):
                 self._solve_with_margin(judge, plan)
             if findings.error > findings.good and not self._is_over:
@@ -130,7 +134,7 @@ class Search:
         if best is None or best.basis is not judge.relaxation.basis or best.verdict.primal > 0.1:
             return None
         z = best.verdict.R.z
-        sizes = sizes_near(judge.separable, np.where(np.abs(z) > 1e-6, z, 0.0), judge.relaxation.binary)
+        sizes = sizes_near(judge.separable, np.where(np.abs(z) > 1e-6, z, 0.0), judge.relaxation)
         return in_units(judge.relaxation, sizes) if np.abs(np.log(sizes)).max() > math.log(_WRONG_UNIT) else None
 
     def _attempt(self, judge: Judge, plan: Plan, objective: Sparse | None = None) -> None:
@@ -247,7 +251,7 @@ class Search:
         findings.is_refuted, findings.infeasible_ray = found.is_refuted, found.infeasible_ray
         if found.is_feasible and found.best and findings.unbounded_ray is None:
             residual = escape_residual(relaxation, found.best.verdict.R.z, self.deadline)
-            findings.unbounded_ray = residual if residual <= UNBOUNDED_RAY else None
+            findings.unbounded_ray = residual if residual <= ESCAPE else None
 
 
 def _ways_to_split(relaxation: Split, layout: Layout | None) -> list[Split]:

@@ -107,7 +107,7 @@ def _solved(
         value, terms = definition.objective(problem, Y)
         difference = abs(value - bound) / (1 + abs(bound) + SMALL_OBJECTIVE * terms)
         yield _judged(OBJECTIVE, difference, 2 * GAP, f"the problem's objective at Y is {value:.10g}")
-    yield _no_weaker_than_lp(problem, bound)
+    yield _skipped(LP, solution.warnings[0]) if solution.warnings else _no_weaker_than_lp(problem, bound)
     yield _on_the_safe_side(problem, bound, points)
 
 
@@ -166,9 +166,13 @@ def _in_file(
         is_pinned = (free & (row_lengths(layout.first_column) == 0)).any()
         if is_pinned or (free.any() and solution and solution.status == "unbounded"):
             return _skipped(IN_FILE, "the file may hold still a free direction that no constraint notices")
-    lifted = [(np.r_[1.0, x[face.kept]], problem.objective(x)) for x in points]
+    lifted = [(np.r_[1.0, x[face.kept]], problem.objective(x), _terms(problem, x)) for x in points]
     worst = file_residual(program, layout, lifted)
     return _judged(IN_FILE, worst, VERIFIED_POINT, "the file cuts off a feasible point, or changes its objective")
+
+
+def _terms(problem: Problem, x: Floats) -> float:
+    return abs(problem.constant) + float(np.abs(x) @ (np.abs(problem.c) + abs(problem.Q) @ np.abs(x)))
 
 
 def _slater(problem: Problem, face: Face, points: Floats | None) -> Check:

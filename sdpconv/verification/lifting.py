@@ -11,19 +11,23 @@ from sdpconv.model.readback import Readback, read_back
 from sdpconv.model.sdp import at_square, first_column, violation
 from sdpconv.numerics.affine import on_columns, unit_rows, used_columns
 from sdpconv.numerics.arrays import Floats, Sparse, row_maxima, scale_rows, stack, triangle_position
+from sdpconv.numerics.tolerances import CANCELLATION
 
 _REFINEMENTS = 6
 
 
-def file_residual(program: ConicProgram, layout: Layout | None, points: Sequence[tuple[Floats, float]]) -> float:
-    """The most by which any [1; z] misses the file's constraints, or the objective's value that comes with it."""
+def file_residual(program: ConicProgram, layout: Layout | None, points: Sequence[tuple[Floats, float, float]]) -> float:
+    """The most by which any [1; z] misses the file's constraints, or the objective's value that comes with it.
+
+    Last comes the size of that value's terms. Where they cancel, the file's objective allows for their rounding.
+    """
     file, worst = read_back(program), 0.0
     relaxation = file.relaxation
-    for z, value in points:
+    for z, value, own_terms in points:
         variables, missed = (z, 0.0) if layout is None else _in_file(file, layout, splu(layout.basis.tocsc()).solve(z))
         (found,), (terms,) = at_square(relaxation.objective, variables, 1)
         sides = (at_square(forms, variables, 1) for forms in (relaxation.equalities, relaxation.inequalities))
-        worst = max(worst, missed, violation(*sides), abs(found - value) / (1 + terms))
+        worst = max(worst, missed, violation(*sides), (abs(found - value) - CANCELLATION * own_terms) / (1 + terms))
     return worst
 
 

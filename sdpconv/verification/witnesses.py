@@ -44,7 +44,10 @@ def continuous_bound(problem: Problem) -> float | None:
     size = np.median(np.abs(slope[slope != 0])) if slope.any() else 1.0
     outcome = minimise(polyhedron, sign * slope / size, Deadline.after(_SECONDS), presolve="off")
     if outcome.status == "optimal" and outcome.x is not None:
-        return problem.objective(x) + float(slope @ (outcome.x - x))
+        value, step = problem.objective(x), float(slope @ (outcome.x - x))
+        terms = abs(problem.constant) + np.abs(x) @ (np.abs(problem.c) + abs(problem.Q) @ np.abs(x))
+        is_least = max(abs(step), CANCELLATION * terms) <= 1e-6 * (1 + abs(value)) and polyhedron.violation(x) <= 1e-7
+        return value + step if is_least or not problem.Q.nnz else None
     side = {"infeasible": math.inf, "unbounded": None if problem.Q.nnz else -math.inf}.get(outcome.status)
     return side and sign * side
 

@@ -28,6 +28,26 @@ def test_units_come_from_the_solution_and_not_from_a_bound_or_a_big_m():
     assert 100 < amount < 3000
 
 
+def test_a_penalised_binary_gets_a_small_unit(tmp_path):
+    problem = Problem([3, 4, 5, 1e9], [[1, 1, 1, 2]], row_lower=2, binary=True)
+    report = sdpconv.convert(problem, tmp_path / "p.dat-s", split=True, scale=True)
+    assert report.sign * bank.csdp_value(report.output) == approx(7, rel=1e-6)
+
+
+@pytest.mark.parametrize("is_deficient", [False, True])
+def test_a_regression_on_raw_data_is_solved_by_csdp(is_deficient, tmp_path):
+    """Years beside an intercept; and two dummies that add up to it."""
+    rng = np.random.default_rng(0)
+    years, group = np.arange(1990.0, 2020), rng.integers(0, 2, 30)
+    X = np.c_[np.ones(30), years, group, 1 - group][:, : 3 + is_deficient]
+    y = (1.5 * years + 4 * group + rng.normal(size=30)).round(2)
+    problem = Problem(-2 * y @ X, Q=X.T @ X, constant=y @ y, lower=-np.inf)
+    report = sdpconv.convert(problem, tmp_path / "p.dat-s", split=True, scale=True)
+    least = np.sum((X @ np.linalg.lstsq(X, y)[0] - y) ** 2)
+    assert report.sign * bank.csdp_value(report.output) == approx(least, rel=1e-5)
+    assert sdpconv.solve(problem).safe_bound == approx(least, rel=1e-5)
+
+
 def test_a_penalty_does_not_set_the_objectives_scale():
     problem = Problem([3, 1e7], [[1, 1]], row_lower=500, row_upper=500)
     assert abs(scaled(problem).objective).max() < 10 * 1500

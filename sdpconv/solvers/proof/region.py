@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from sdpconv.numerics.affine import unit_rows, unit_scales
 from sdpconv.numerics.arrays import Floats, Mask, Sparse, keep_entries, row_lengths, stack
-from sdpconv.numerics.highs import minimise
+from sdpconv.numerics.highs import minimise_lp
 from sdpconv.numerics.intervals import DATA_ERROR, EPSILON, Box, propagated, separable_minima
 from sdpconv.numerics.polyhedron import Polyhedron
 from sdpconv.relaxation.separable import Separable
@@ -56,7 +56,7 @@ def tightened(separable: Separable, cutoffs: Sparse, box: Box, far: Mask, in_blo
     together = sp.csr_array(np.where(shared, np.where(rising, -1.0, 1.0), 0.0)[None, :])
     costs = stack([-unit_rows(ups, P.size), unit_rows(downs, P.size), together])
     # Each LP gives one more row, costs @ z >= least, if it has multipliers.
-    outcomes = [minimise(P, row.toarray().ravel(), deadline) for row in costs]
+    outcomes = [minimise_lp(P, row.toarray().ravel(), deadline) for row in costs]
     solved = [k for k, outcome in enumerate(outcomes) if outcome.y is not None and outcome.status != "unbounded"]
     costs, multipliers = costs[solved], [np.asarray(outcomes[k].y) for k in solved]
 

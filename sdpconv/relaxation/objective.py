@@ -1,0 +1,73 @@
+"""An objective in new variables, where large costs may cancel.
+
+A constraint that is mostly rounding error can be dropped. An objective's small remainder may be all that matters, as
+when a penalty of 1e9 vanishes on the face. So it is kept, and moved to the safe side by its possible rounding error.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpconv.numerics.arrays import Floats, Indices, Sparse, triangle_position
+from sdpconv.numerics.intervals import DATA_ERROR, EPSILON, Box
+
+Ranges: TypeAlias = Callable[[Indices], Box]
+"""Of the new variables in these columns."""
+
+_ERROR, _NOISE = 2 * EPSILON, 32 * EPSILON
+"""Relative to a coefficient's terms: what it is moved by, and below which it is taken for 0."""
+
+_LARGEST_REACH = 1e6
+"""A variable with no nearer bound is taken to be about 1, as the error is then all but sure to be overstated."""
+
+
+def substituted(objective: Sparse, basis: Sparse, direction: float, ranges: Ranges) -> Sparse:
+    """objective @ basis. `direction` times it is minimised."""
+    terms = abs(objective) @ abs(basis)
+    return on_the_safe_side(objective @ basis, terms, exact_below(objective.data, basis.data), direction, ranges)
+
+
+def exact_below(costs: Floats, factors: Floats) -> float:
+    """The size of terms up to which sums of costs times factors are not rounded at all."""
+    if (factors != np.round(factors)).any():
+        return 0.0
+    return next((2.0**52 / parts for parts in (2, 2**16) if (costs * parts == np.round(costs * parts)).all()), 0.0)
+
+
+def on_the_safe_side(sums: Sparse, terms: Sparse, exact: float, direction: float, ranges: Ranges) -> Sparse:
+    """`terms` has the size of what went into each of the `sums`."""
+    terms, sums = terms.sorted_indices(), sums.sorted_indices()
+    columns, values = terms.indices, np.zeros(terms.nnz)
+    values[np.searchsorted(columns, sums.indices)] = direction * sums.data
+    # A proof allows for an error of DATA_ERROR in any case.
+    errors = np.where(
+        (terms.data >= exact) & (_ERROR * terms.data > DATA_ERROR * np.abs(values)), _ERROR * terms.data, 0.0
+    )
+    doubtful = np.flatnonzero(errors)
+    allowance = 0.0
+    if len(doubtful):
+        box, errors = ranges(columns[doubtful]), errors[doubtful]
+        is_noise = np.abs(values[doubtful]) <= _NOISE * terms.data[doubtful]
+        errors += is_noise * np.abs(values[doubtful])
+        can_fall = ~is_noise & (box.lower >= 0)
+        values[doubtful] = np.where(is_noise, 0.0, values[doubtful] - can_fall * errors)
+        allowance = float((errors * np.where(box.reach <= _LARGEST_REACH, box.reach, 1.0))[~can_fall].sum())
+    constant, values, columns = values[columns == 0].sum(), values[columns > 0], columns[columns > 0]
+    # A file need not get a constant just for an allowance that no solver could notice.
+    if constant or not values.any() or allowance > 1e-12 * np.median(np.abs(values[values != 0])):
+        constant -= allowance
+    safe = sp.csr_array(
+        (direction * np.r_[constant, values], np.r_[0, columns], [0, len(values) + 1]), shape=sums.shape
+    )
+    safe.eliminate_zeros()
+    return safe
+
+
+def ranges_of_entries(entries: Indices, box: Box) -> Box:
+    """At R = zz' for z in the box. Only a lower bound of 0 and the reach are meant."""
+    i, j = triangle_position(entries)
+    with np.errstate(invalid="ignore"):
+        reach = np.nan_to_num(box.reach[i] * box.reach[j], nan=0.0, posinf=np.inf)
+    return Box(np.where((i == j) | ((box.lower[i] >= 0) & (box.lower[j] >= 0)), 0.0, -reach), reach)
