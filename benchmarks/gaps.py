@@ -30,9 +30,12 @@ STRONGER = ("dnn", "rlt-dnn", "rlt")
 
 
 def cell(run: Run, shor: float, optimum: float) -> str:
-    if run.safe_bound is None:
-        return "no bound"
-    closed = max((run.safe_bound - shor) / (optimum - shor), 0.0) if optimum != shor else 1.0
+    # With conflicts between binaries, admm's safe bound says nothing about the relaxation's value.
+    is_stronger = any("cannot both be 1" in warning for warning in run.answer.get("warnings", ()))
+    value = run.answer.get("bound") if is_stronger else run.safe_bound
+    if value is None:
+        return "not finished"
+    closed = max((value - shor) / (optimum - shor), 0.0) if optimum != shor else 1.0
     unfinished = "" if run.answer["status"] == "ok" else "at least "
     return f"{unfinished}{closed:.1%} ({run.seconds:.1f} s, {run.answer['solver']})"
 

@@ -3,12 +3,12 @@
 import os
 import time
 from dataclasses import fields, replace
-from functools import partial
 
 from numpy.typing import ArrayLike
 
 from sdpconv import readers
-from sdpconv.errors import InfeasibleError, InputError, check_choice, check_limit, check_type
+from sdpconv.errors import InfeasibleError, InputError, LimitError, check_choice, check_limit, check_type
+from sdpconv.model.face import Face
 from sdpconv.model.problem import Problem
 from sdpconv.model.sdp import Sdp
 from sdpconv.model.solution import Solution, with_warnings
@@ -146,21 +146,25 @@ def _check_no_model_options(options: Options) -> None:
 
 
 def _solve_model(run: Run, settings: Settings) -> Solution:
-    problem = run.read()
+    problem, start = run.read(), time.perf_counter()
     try:
-        face, relaxation = run.reduce(problem), run.options.relax
-        if factored.is_chosen(problem, face, relaxation, settings.solver):
-            work = partial(factored.solve_by_factors, problem, face, relaxation)
-        else:
-            work = partial(solve_sdp, run.relax(face))
-        start = time.perf_counter()
-        found = work(settings)
+        found = _solve_face(run, run.reduce(problem), settings)
     except InfeasibleError as error:
-        start, found = (
-            time.perf_counter(),
-            Solution(status="infeasible", reason=str(error), solver=settings.solver, sense=problem.sense),
-        )
-    return _timed(with_warnings(found, run.report.warnings), start, "solve", **run.report.seconds)
+        found = Solution(status="infeasible", reason=str(error), solver=settings.solver, sense=problem.sense)
+    earlier = run.report.seconds
+    start += earlier.get("reduce", 0.0) + earlier.get("relax", 0.0)
+    return _timed(with_warnings(found, run.report.warnings), start, "solve", **earlier)
+
+
+def _solve_face(run: Run, face: Face, settings: Settings) -> Solution:
+    problem, relaxation = face.problem, run.options.relax
+    if not factored.is_chosen(problem, face, relaxation, settings.solver):
+        try:
+            return solve_sdp(run.relax(face), settings)
+        except LimitError:
+            if settings.solver != "auto" or not factored.can_take(problem, face, relaxation):
+                raise
+    return factored.solve_by_factors(problem, face, relaxation, settings)
 
 
 def _timed(solution: Solution, start: float, stage: str = "solve", **earlier: float) -> Solution:

@@ -18,6 +18,7 @@ from sdpconv.cli.summary import bound_side, worst_code
 from sdpconv.errors import InfeasibleError, InputError, SdpconvError, printable
 from sdpconv.model.problem import Sense, direction
 from sdpconv.model.solution import Interrupted, Solution
+from sdpconv.numerics.tolerances import QUIET_GAP
 from sdpconv.pipeline import same_file
 from sdpconv.runtime.deadline import OUT_OF_TIME
 from sdpconv.solvers.saving import check_target, save
@@ -241,6 +242,8 @@ def _summary(solution: Solution) -> Iterator[tuple[str, str]]:
         yield "rounded", f"{solution.rounded_bound:.15g} (proven: the objective moves in whole steps)"
     if bound is not None and (safe is None or direction(sense) * (bound - safe) > 0):
         yield "value", f"{_safely_rounded(bound, sense)} (NOT proven: the relaxation's value, as far as the solver got)"
+    elif bound is not None and safe is not None and abs(bound - safe) > QUIET_GAP * abs(safe):
+        yield "value", f"{_safely_rounded(bound, sense)} (the relaxation's own, which is weaker)"
     yield "solver", solution.solver + (f", {solution.seconds['solve']:.2f} s" if "solve" in solution.seconds else "")
     if solution.residuals:
         yield "residual", ", ".join(f"{name} {value:.1e}" for name, value in solution.residuals.items())

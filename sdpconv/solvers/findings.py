@@ -69,10 +69,15 @@ class Findings:
         self.ending = f"{self.solver} stopped short of an accurate solution{said}"
         verdict = judge.verdict(translator.matrix(point), translator.multipliers(point))
         self.note(verdict, judge)
-        # A proof may bound squares that the relaxation does not. Otherwise it shows that the ray only seems to be one.
-        if unbounded <= UNBOUNDED_RAY and (self.proven == -math.inf or judge.may_be_concave):
+        if unbounded <= UNBOUNDED_RAY:
             self.unbounded_ray = unbounded
+        self.doubt_the_ray(judge)
         return verdict
+
+    def doubt_the_ray(self, judge: Judge) -> None:
+        """A proof may bound squares that the relaxation does not. Otherwise it shows that a ray is none."""
+        if self.unbounded_ray is not None and self.proven > -math.inf and not judge.may_be_concave:
+            self.unbounded_ray = None
 
     def note(self, verdict: Verdict, judge: Judge) -> None:
         self.proven = max(self.proven, verdict.proven)

@@ -20,8 +20,8 @@ from sdpconv.solvers.proof.region import cutoff_rows, tightened
 _FAR = 30.0
 """A bound this many times a variable's size is too far to be of use: its square multiplies the dual's errors."""
 
-_NO_BOUND = 1e6
-"""A scalar's bound that is nearer than this many times its size is meant, and an estimate may not ignore it."""
+_NO_BOUND = 1e8
+"""A scalar's bound that is nearer than this, in its size or the user's unit, is meant: no estimate may ignore it."""
 
 _LARGEST_EIGENPROBLEM = 2000
 
@@ -110,7 +110,12 @@ class Judge:
         far = self._far(self.box, sizes)
         if far.any() and not self.box.is_empty:
             self.box = tightened(self.separable, self.cutoffs, self.box, far, self.in_blocks, self.deadline)
-        near, is_meant = self._near(sizes), ~self.in_blocks & (self.box.reach <= _NO_BOUND * sizes)
+        basis = self.relaxation.basis
+        users_one = sizes if basis is None else 1 / np.abs(basis.diagonal()).clip(1e-300, None)
+        near, is_meant = (
+            self._near(sizes),
+            ~self.in_blocks & (self.box.reach <= _NO_BOUND * np.maximum(sizes, users_one)),
+        )
         credible = self.box.within(np.where(is_meant, -np.inf, near.lower), np.where(is_meant, np.inf, near.upper))
         proven, estimate = (
             min(self.cutoff, self._bound(verdict.multipliers, box, sizes)) for box in (self.box, credible)

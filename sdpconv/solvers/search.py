@@ -79,6 +79,7 @@ class Search:
                 self._solve_with_margin(judge, plan)
             if findings.error > findings.good and not self._is_over:
                 self._solve_weaker(judge, plan)
+            findings.doubt_the_ray(judge)
         except InfeasibleError:
             findings.is_refuted = True
         if self.deadline.passed:

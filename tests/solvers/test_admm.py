@@ -177,3 +177,11 @@ def test_the_memory_estimate_covers_a_run():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < admm.bytes_needed(problem, face, "rlt") < 3 * peak
+
+
+def test_conflicts_improve_the_safe_bound_and_leave_the_relaxations_value():
+    """No two of these fit together, so the optimum is 1."""
+    problem = Problem(np.ones(4), [[3, 4, 4, 5]], row_upper=6, Q=np.triu(np.ones((4, 4)), 1), binary=True, sense="max")
+    solution = solve(problem, "admm", relax="dnn", tolerance=1e-6)
+    assert solution.bound == pytest.approx(solve(problem, "cvxopt", relax="dnn").bound, rel=1e-4)
+    assert 1 <= solution.safe_bound < 1.001 < 2 < solution.bound

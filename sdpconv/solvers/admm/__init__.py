@@ -48,27 +48,38 @@ class Progress:
 
 
 def iterates(
-    problem: Problem, face: Face, relaxation: str, tolerance: float, step: float | None = None
+    problem: Problem,
+    face: Face,
+    relaxation: str,
+    tolerance: float,
+    step: float | None = None,
+    *,
+    with_conflicts: bool = False,
 ) -> Iterator[Progress]:
     """Progress on a relaxation that has no `refusal`, until one record has an ending. The clock plays no part.
 
     `step` says that the objective's value at every feasible point is its constant plus a multiple of that.
+    `with_conflicts` strengthens the relaxation by the pairs that cannot both be 1, and yields nothing without any.
     """
     # NumPy and SciPy each bring a BLAS, whose waiting threads starve the other's when calls alternate.
-    libraries, records = ThreadpoolController(), _records(problem, face, relaxation, tolerance, step)
+    libraries, records = ThreadpoolController(), _records(problem, face, relaxation, tolerance, step, with_conflicts)
     while True:
         with libraries.limit(limits=1, user_api="blas"):
-            progress = next(records)
-        yield progress
-        if progress.ending:
+            progress = next(records, None)
+        if progress is None:
             return
+        yield progress
 
 
-def _records(problem: Problem, face: Face, relaxation: str, tolerance: float, step: float | None) -> Iterator[Progress]:
+def _records(
+    problem: Problem, face: Face, relaxation: str, tolerance: float, step: float | None, with_conflicts: bool
+) -> Iterator[Progress]:
     sign = direction(problem.sense)
     progress = Progress(0, None, math.nan, math.inf, partial(np.full, (face.order, face.order), math.nan))
     try:
-        form = formulate(problem, face, relaxation)
+        form = formulate(problem, face, relaxation, with_conflicts=with_conflicts)
+        if form.zeros is not None and not form.zeros.any():
+            return
     except InfeasibleError:
         yield replace(progress, ending="infeasible")
         return

@@ -102,6 +102,8 @@ class Embedding:
         form, nearest = self.form, point.copy()
         Y, rows, _, _ = self.parts(nearest)
         np.maximum(Y, self.floor, out=Y)
+        if form.zeros is not None:
+            Y[: form.leading][form.zeros] = 0
         Y[0, 0] = self.weights[0] ** 2
         Y[len(Y) - form.equations :, 0] = 0
         tied, widths = form.tied, self.widths

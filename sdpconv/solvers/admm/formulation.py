@@ -26,6 +26,7 @@ from sdpconv.numerics.rounding import Tracked, restrict
 from sdpconv.relaxation.constraints import Factors, shor
 from sdpconv.relaxation.presolve.duplicates import leading_bits
 from sdpconv.relaxation.quadratics import Quadratics
+from sdpconv.solvers.admm.conflicts import conflicts
 from sdpconv.solvers.admm.ranges import variable_ranges
 
 
@@ -63,6 +64,8 @@ class Formulation:
     H: Sparse
     products: Mask
     """The entries of Y[:, :k] that are at least 0."""
+    zeros: Mask | None
+    """Entries of Y[:k, :k] that are held at 0, if the relaxation is strengthened by conflicts."""
     equations: int
     """So many of the last factors are equality rows: their products with 1 are 0."""
     ties: Intervals
@@ -100,6 +103,8 @@ class Formulation:
         """The nearest valid multipliers: any for an equation, none below 0 for an inequality, and 0 elsewhere."""
         products, ties, rows = (np.maximum(part, 0) for part in numbers)
         products *= self.products
+        if self.zeros is not None:
+            np.copyto(products[: self.leading], numbers.products[: self.leading], where=self.zeros)
         last = slice(len(products) - self.equations, None)
         products[last, 0] = numbers.products[last, 0]
         ties[: self.binaries] = numbers.ties[: self.binaries]
@@ -107,7 +112,7 @@ class Formulation:
         return Conditions(products, ties, rows)
 
 
-def formulate(problem: Problem, face: Face, relaxation: str) -> Formulation:
+def formulate(problem: Problem, face: Face, relaxation: str, *, with_conflicts: bool = False) -> Formulation:
     """Raises InfeasibleError if the face or single rows refute the constraints."""
     factors, kept = Factors(problem, Tracked(face.V, face.terms)), face.kept
     basis = unit_rows(np.arange(face.order), face.order)
@@ -119,9 +124,15 @@ def formulate(problem: Problem, face: Face, relaxation: str) -> Formulation:
     P, V, binary = factors.P, factors.V, problem.binary
 
     bits = restrict(bound_forms(np.flatnonzero(binary), np.zeros(P.size), P.size), V).without_noise()
-    bits = _distinct(Intervals(bits, np.ones(bits.shape[0])))
+    is_tied = _is_distinct(Intervals(bits, np.ones(bits.shape[0])))
+    bits = Intervals(bits[is_tied], np.ones(np.count_nonzero(is_tied)))
     ties = _joined(bits, _intervals(~binary, P.lower, P.upper, V))
     H, products = _factors_and_products(factors, ties, relaxation)
+    zeros = None
+    if with_conflicts:
+        zeros = np.pad(
+            conflicts(P, np.flatnonzero(binary)[is_tied], relaxation), (1, products.shape[1] - 1 - len(bits.widths))
+        )
     box = variable_ranges(P)
     if box.is_empty:
         raise InfeasibleError("the rows and bounds leave some variable no value")
@@ -136,6 +147,7 @@ def formulate(problem: Problem, face: Face, relaxation: str) -> Formulation:
         doubt=DATA_ERROR + EPSILON * (2 * float(longest_sum) + 8),
         H=H,
         products=products,
+        zeros=zeros,
         equations=factors.equality_rows.shape[0],
         ties=ties,
         binaries=len(bits.widths),
@@ -183,18 +195,19 @@ def _intervals(variables: Mask, lower: Floats, upper: Floats, V: Tracked) -> Int
     boxed = np.flatnonzero(variables & np.isfinite(lower) & np.isfinite(upper))
     above, below = bound_forms(boxed, lower, len(lower)), -bound_forms(boxed, upper, len(upper))
     above, below = (restrict(forms, V).as_safe_inequalities() for forms in (above, below))
-    return _distinct(Intervals(above, constants_of(above) + constants_of(below)))
+    widths = constants_of(above) + constants_of(below)
+    keep = _is_distinct(Intervals(above, widths))
+    return Intervals(above[keep], widths[keep])
 
 
 def _joined(one: Intervals, other: Intervals) -> Intervals:
     return Intervals(stack([one.forms, other.forms]), np.concatenate([one.widths, other.widths]))
 
 
-def _distinct(intervals: Intervals) -> Intervals:
-    """Without constants and repeats. A small face can leave thousands of variables equal to a few."""
+def _is_distinct(intervals: Intervals) -> Mask:
+    """Neither constant nor a repeat. A small face can leave thousands of variables equal to a few."""
     both = sp.hstack([intervals.forms, intervals.complements()], format="csr")
-    keep = _first_in_each_direction(both) & (variable_counts(intervals.forms) > 0)
-    return Intervals(intervals.forms[keep], intervals.widths[keep])
+    return _first_in_each_direction(both) & (variable_counts(intervals.forms) > 0)
 
 
 def _first_in_each_direction(forms: Sparse) -> Mask:
