@@ -32,6 +32,12 @@ class Lifted:
     equalities: Sparse
     inequalities: Sparse
 
+    def __post_init__(self) -> None:
+        # SciPy sorts a matrix in place when it likes, which would scramble another that shares its values.
+        for name in ("objective", "equalities", "inequalities"):
+            if not getattr(self, name).has_sorted_indices:
+                object.__setattr__(self, name, getattr(self, name).sorted_indices())
+
     @property
     def order(self) -> int:
         return math.isqrt(2 * self.objective.shape[1])

@@ -99,7 +99,7 @@ def _primal(relaxation: Split, sense: Sense) -> Embedding:
         outside = (columns < 0) & (forms.indices > 0)
         columns[outside] = size + slacks + np.searchsorted(first_column(scalars), forms.indices[outside])
         width = size + slacks + len(scalars)
-        return sp.csr_array((forms.data, np.maximum(columns, 0), forms.indptr), shape=(forms.shape[0], width))
+        return sp.csr_array((forms.data.copy(), np.maximum(columns, 0), forms.indptr), shape=(forms.shape[0], width))
 
     rows = placed(stack([relaxation.equalities, relaxation.inequalities]))
     z = unit_rows(first_column(np.arange(cliques.order)), relaxation.objective.shape[1])

@@ -11,7 +11,7 @@ from sdpconv.model.problem import Problem, direction
 from sdpconv.numerics.arrays import Floats
 from sdpconv.numerics.highs import minimise
 from sdpconv.numerics.polyhedron import Polyhedron
-from sdpconv.numerics.tolerances import CANCELLATION, FEASIBLE_POINT
+from sdpconv.numerics.tolerances import CANCELLATION, FEASIBLE_POINT, ROUNDING
 from sdpconv.runtime.deadline import Deadline
 from sdpconv.verification.descent import LARGEST, descended
 
@@ -46,7 +46,7 @@ def continuous_bound(problem: Problem) -> float | None:
     if outcome.status == "optimal" and outcome.x is not None:
         value, step = problem.objective(x), float(slope @ (outcome.x - x))
         terms = abs(problem.constant) + np.abs(x) @ (np.abs(problem.c) + abs(problem.Q) @ np.abs(x))
-        is_least = max(abs(step), CANCELLATION * terms) <= 1e-6 * (1 + abs(value)) and polyhedron.violation(x) <= 1e-7
+        is_least = max(abs(step), ROUNDING * terms) <= 1e-6 * (1 + abs(value)) and polyhedron.violation(x) <= 1e-7
         return value + step if is_least or not problem.Q.nnz else None
     side = {"infeasible": math.inf, "unbounded": None if problem.Q.nnz else -math.inf}.get(outcome.status)
     return side and sign * side

@@ -31,3 +31,11 @@ def test_a_rate_just_below_one_is_not_called_unbounded():
     solution = sdpconv.solve(Problem([-1, 0], [[1, -1], [-0.9999999, 1]], row_upper=[1, 0]))
     assert solution.status != "unbounded"
     assert solution.safe_bound is None or solution.safe_bound <= -1e7
+
+
+def test_a_barely_convex_objective_is_not_called_unbounded(tmp_path):
+    Q = [[0.1 + 1e-12, -0.1], [-0.1, 0.1]]
+    problem = Problem([-200, 200], Q=Q, constant=1e5, lower=[1e6, -np.inf])
+    solution = sdpconv.solve(bank.written(problem, tmp_path / "p.cbf", form="dual"))
+    assert solution.status != "unbounded"
+    assert 0.8 < solution.safe_bound <= 1.0001

@@ -50,6 +50,13 @@ def test_a_singular_quadratic_is_bounded_in_a_box_and_not_without():
     assert quadratic_minimum(M, 0 * M, 0 * units, np.inf * units) == -np.inf
 
 
+@pytest.mark.parametrize("width", [0, 1e-13])
+def test_a_pinned_variable_costs_nothing(width):
+    M, centre, units = bowl(np.random.default_rng(0), 6, 3)
+    lower, upper = np.r_[centre[:2], 0 * units[2:]], np.r_[centre[:2] * (1 + width), units[2:]]
+    assert quadratic_minimum(M, 0 * M, lower, upper) == approx(5, abs=1e-8)
+
+
 def test_the_error_in_a_coefficient_is_charged():
     M, error = np.array([[0, 0.5], [0.5, 0]]), np.array([[0, 1.0], [1.0, 0]])
     assert quadratic_minimum(M, error, np.zeros(1), np.full(1, 3.0)) == approx(-3)

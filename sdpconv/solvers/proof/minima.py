@@ -13,6 +13,9 @@ from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from sdpconv.numerics.arrays import Floats, Mask
 from sdpconv.numerics.intervals import EPSILON, separable_minima
 
+_PINNED = 1e-8
+"""A variable with a narrower range is a constant but for rounding, and is no part of the squares."""
+
 _SHIFTS = np.geomspace(1e-17, 10, 73)
 _FINER_SHIFTS = np.geomspace(0.56, 1.78, 41)
 
@@ -24,6 +27,9 @@ def quadratic_minimum(M: Floats, error: Floats, lower: Floats, upper: Floats, fa
     """
     if not (np.isfinite(M).all() and np.isfinite(error).all()):
         return -math.inf
+    is_pinned = upper - lower <= _PINNED * np.maximum(np.abs(np.clip(0, lower, upper)), 1)
+    if is_pinned.any():
+        M, error, lower, upper = _shifted(M, error, lower, upper, np.where(is_pinned, lower, 0.0))
     curved = (M[1:, 1:] != 0).any(axis=0) | (error[1:, 1:] != 0).any(axis=0)
     unbounded = curved & ~(np.isfinite(lower) & np.isfinite(upper))
     choices = [unbounded] if far is None or not (far & curved & ~unbounded).any() else [unbounded, far & curved]
@@ -31,7 +37,7 @@ def quadratic_minimum(M: Floats, error: Floats, lower: Floats, upper: Floats, fa
         minima = [
             _remainder_minimum(M, error, W, lower, upper, loose)
             for loose in (choice | unbounded for choice in choices)
-            for W in _squares(M, error, lower, upper, loose, curved & ~loose & (lower < upper))
+            for W in _squares(M, error, lower, upper, loose, curved & ~loose & ~is_pinned)
         ]
     return max((minimum for minimum in minima if not math.isnan(minimum)), default=-math.inf)
 
@@ -40,6 +46,17 @@ def sum_below(terms: Floats) -> float:
     """At most the exact sum."""
     total = math.fsum(terms) if np.isfinite(terms).all() else -math.inf
     return total - EPSILON * abs(total)
+
+
+def _shifted(
+    M: Floats, error: Floats, lower: Floats, upper: Floats, origin: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The same in z - origin."""
+    M, error, one = M.copy(), error + 2 * (len(M) + 1) * EPSILON * np.abs(M), np.r_[1.0, origin]
+    for matrix, weights in ((M, one), (error, np.abs(one))):
+        matrix[0] = matrix[:, 0] = first = matrix @ weights
+        matrix[0, 0] = first @ weights
+    return M, error, lower - origin, np.where(origin != 0, np.nextafter(upper - origin, np.inf), upper)
 
 
 def _remainder_minimum(M: Floats, error: Floats, W: Floats, lower: Floats, upper: Floats, loose: Mask) -> float:
