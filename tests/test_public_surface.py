@@ -104,5 +104,7 @@ def test_json_keys(command):
     assert keys("info", model) == {*INFO_KEYS.split(), "methods"}
     assert keys(model, "-o", "out.cbf", "--affine-fr") == set(CONVERT_KEYS.split())
     assert keys("solve", "out.cbf") == {*SOLVE_KEYS.split(), "input"}
+    file_keys = "methods format form sign constraints nonzeros blocks largest_block scalars"
+    assert keys("info", "out.cbf") == set(f"{INFO_KEYS} {file_keys}".split())
     archive_keys = "format_version sdpconv_version input_sha256 options exit_code outputs resumed"
     assert keys("batch", model, "-o", "archive", "--screen") == set(f"{CONVERT_KEYS} {archive_keys}".split())

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from sdpconv import solve
+from sdpconv import read, solve
 from tests.support import FIXTURES, need_module
 
 STORED = FIXTURES / "stored" / "1"
@@ -43,3 +43,20 @@ def test_an_archive_keeps_its_entries_when_more_is_added(command):
     assert added["input"] == "assignment.lp"
     assert all(old.items() <= new.items() for old, new in zip(before, kept, strict=True))
     assert "shifts.cbf.map.json" in Path("archive/SHA256SUMS").read_text()
+
+
+SPLIT_OR_SCALED = {
+    "files/primal.dat-s": ("natural/unit_commitment_kilowatts.lp", 42052.12),
+    "files/dual.cbf.gz": ("natural/unit_commitment_kilowatts.lp", 42052.12),
+    "files/combined.jtask": ("natural/raw_regression_3.lp", 350.4749),
+    "files/linear.mat": ("examples/crates.lp", 15),
+    "archive/shifts.cbf": ("examples/shifts.mps", 16),
+}
+
+
+@pytest.mark.parametrize("name", SPLIT_OR_SCALED)
+def test_files_with_maps_of_the_second_version(name):
+    solution, (model, bound) = solve(FIXTURES / "stored" / "2" / name), SPLIT_OR_SCALED[name]
+    assert solution.safe_bound == pytest.approx(bound, rel=1e-6)
+    assert read(FIXTURES / model).objective(solution.x) == pytest.approx(bound, rel=1e-5)
+    assert solution.R[0, 0] == 1

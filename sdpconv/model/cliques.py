@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sdpconv.numerics.arrays import Floats, Indices, Mask, pointers, triangle_index, triangle_position
+from sdpconv.numerics.arrays import Floats, Indices, pointers, triangle_index, triangle_position
 from sdpconv.numerics.blocks import block_positions, block_starts
 
 _SINGULAR = 1e-9
@@ -104,8 +104,10 @@ class Cliques:
             blocks, i, j = np.flatnonzero(orders == order), np.arange(order)[:, None], np.arange(order)
             yield blocks, values[self.starts[blocks, None, None] + triangle_index(np.maximum(i, j), np.minimum(i, j))]
 
-    def completed(self, z: Floats, values: Floats, binary: Mask) -> Floats:
-        """A PSD matrix R with these values at the positions and the first column z; R_jj = z_j for `binary` scalars.
+    def completed(self, z: Floats, values: Floats, tops: Floats) -> Floats:
+        """A PSD matrix R with these values at the positions and the first column z.
+
+        A scalar that is either 0 or tops[j] has R_jj = tops[j] z_j. Any other has tops[j] = 0, and R_jj = z_j^2.
 
         R - zz' is a covariance. It is completed as if each block were independent of the earlier ones, given the
         variables that it shares with them.
@@ -113,7 +115,7 @@ class Cliques:
         matrices = {block: matrix for part in self.by_order(values) for block, matrix in zip(*part, strict=True)}
         if self.is_whole:
             return np.array(matrices[0])
-        R = np.diag(np.where(binary & (self.homes < 0), np.maximum(z - z * z, 0), 0.0))
+        R = np.diag(np.where(self.homes < 0, np.maximum(tops * z - z * z, 0), 0.0))
         for block, members in enumerate(self.members):
             rows, matrix = members[1:], matrices[block]
             covariance = matrix[1:, 1:] - np.outer(matrix[0, 1:], matrix[0, 1:])

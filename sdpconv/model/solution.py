@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from sdpconv.model.problem import Sense
 from sdpconv.model.report import Status
@@ -50,9 +51,9 @@ class Solution:
         return f"Solution({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
 
-def with_warnings(solution: Solution, earlier: Iterable[str]) -> Solution:
+def with_warnings(solution: Solution, earlier: Iterable[str], **changes: Any) -> Solution:
     """Unlike dataclasses.replace by itself, this leaves R uncompleted."""
-    return replace(solution, R=vars(solution)["_R"], warnings=(*earlier, *solution.warnings))
+    return replace(solution, R=vars(solution)["_R"], warnings=(*earlier, *solution.warnings), **changes)
 
 
 class Interrupted(KeyboardInterrupt):

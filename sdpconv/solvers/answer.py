@@ -51,8 +51,8 @@ class Matrix:
             values[cliques.starts[blocks, None] + np.arange(len(i))] = squares[:, i, j]
         return replace(self, values=values)
 
-    def in_users_basis(self, basis: Sparse | None) -> "Matrix":
-        """basis R basis'."""
+    def in_same_blocks(self, basis: Sparse | None) -> "Matrix":
+        """basis R basis', for a basis that mixes no variables of different blocks."""
         if basis is None:
             return self
         entries = self.cliques.entries()
@@ -63,8 +63,13 @@ class Matrix:
             values = self.value_of(entries_of_congruence(basis, entries))
         return Matrix(self.cliques, basis @ self.z, values, self.binary)
 
-    def completed(self) -> Floats:
-        return self.cliques.completed(self.z, self.values, self.binary)
+    def completed(self, basis: Sparse | None) -> Floats:
+        """All of basis R basis'."""
+        if basis is None:
+            return self.cliques.completed(self.z, self.values, self.binary.astype(np.float64))
+        tops = np.divide(1, basis.diagonal(), out=np.zeros(len(self.z)), where=self.binary)
+        R: Floats = basis @ (basis @ self.cliques.completed(self.z, self.values, tops)).T
+        return R
 
 
 class Translator:

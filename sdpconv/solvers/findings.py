@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 
 from sdpconv.model.report import Status
 from sdpconv.numerics.arrays import Sparse
-from sdpconv.numerics.tolerances import GAP, INFEASIBLE_RAY, QUIET_GAP, RESIDUAL, UNBOUNDED_RAY
+from sdpconv.numerics.tolerances import ESCAPE, GAP, INFEASIBLE_RAY, QUIET_GAP, RESIDUAL, UNBOUNDED_RAY
 from sdpconv.solvers.answer import Matrix, Translator
 from sdpconv.solvers.judge import Judge, Verdict
 from sdpconv.solvers.pair import Point
-from sdpconv.solvers.rays import LIKELY_RAY, ray_residuals
+from sdpconv.solvers.rays import LIKELY_RAY, escape_residual, ray_residuals
 
 REASONS = {
     "infeasible": "the relaxation has no feasible point, so neither has the problem",
@@ -29,6 +29,8 @@ class Conclusion:
     bound: float | None = None
     proven: float = -math.inf
     R: Matrix | None = None
+    basis: Sparse | None = None
+    """The relaxation's R is basis R basis'."""
     residuals: dict[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
 
@@ -94,6 +96,15 @@ class Findings:
         if verdict.estimate - self.proven > enough / 2 * (abs(verdict.estimate) + verdict.floor):
             self.best = replace(best, verdict=judge.with_tighter_box(verdict))
             self.proven = max(self.proven, self.best.verdict.proven)
+        if self.proven == -math.inf and self.estimated_error <= self.good:
+            # A slight slope to infinity is within a solver's tolerance, so an estimate needs that there be none.
+            self.look_for_an_escape(judge, verdict)
+
+    def look_for_an_escape(self, judge: Judge, start: Verdict) -> None:
+        """From a feasible point. A way out inherits that point's own violations."""
+        residual = escape_residual(judge.relaxation, start.R.z, judge.deadline)
+        if residual <= ESCAPE + 10 * start.primal:
+            self.unbounded_ray = residual
 
     @property
     def error(self) -> float:
@@ -128,8 +139,17 @@ class Findings:
         warnings = self.warnings + (f"the value in 'bound' {_UNPROVEN}",) * (not is_proven)
         if verdict.uncertainty(bound) > QUIET_GAP * (abs(bound) + min(verdict.floor, 1.0)):
             warnings += accuracy_warning(verdict.uncertainty(bound))
-        bound, R = min(bound, verdict.value + verdict.doubt), verdict.R.made_psd().in_users_basis(self.best.basis)
-        return replace(base, status="ok", reason=None, solver=self.best.solver, bound=bound, R=R, warnings=warnings)
+        bound, R = min(bound, verdict.value + verdict.doubt), verdict.R.made_psd()
+        return replace(
+            base,
+            status="ok",
+            reason=None,
+            solver=self.best.solver,
+            bound=bound,
+            R=R,
+            basis=self.best.basis,
+            warnings=warnings,
+        )
 
     def _rank(self, verdict: Verdict) -> float:
         return min(verdict.error(self.proven), _estimated_error(verdict), 1e3 + verdict.primal + verdict.dual)

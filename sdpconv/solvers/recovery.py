@@ -4,8 +4,9 @@ import numpy as np
 
 from sdpconv.errors import InputError
 from sdpconv.model.conic import ConicProgram
-from sdpconv.model.solution import Solution
-from sdpconv.numerics.tolerances import FOREIGN_SOLUTION, QUIET_GAP
+from sdpconv.model.problem import direction
+from sdpconv.model.solution import Solution, with_warnings
+from sdpconv.numerics.tolerances import FOREIGN_SOLUTION, GAP, QUIET_GAP, SOLVER_TARGET
 from sdpconv.relaxation.scaling import likely_sizes
 from sdpconv.runtime.deadline import NEVER
 from sdpconv.runtime.opening import label
@@ -16,10 +17,13 @@ from sdpconv.solvers.judge import Judge
 from sdpconv.solvers.pair import Pair
 from sdpconv.solvers.rays import LIKELY_RAY, ray_residuals
 from sdpconv.solvers.solution_files import SolutionFile, foreign_solution, read_solution
-from sdpconv.solvers.solving import Origin
+from sdpconv.solvers.solving import Origin, solve_if_quick
 from sdpconv.writers.map_file import Map
 
-_ENOUGH_DIGITS = 10
+_ENOUGH_DIGITS, _NEARLY_FINISHED = 10, 0.1
+_SOLVED_AGAIN = (
+    "the solver's value is right, but its solution does not prove that; the bound and x are from solving again"
+)
 
 
 def recover_solution(program: ConicProgram, mapping: Map | None, path: str, limit: int | None = None) -> Solution:
@@ -43,7 +47,29 @@ def recover_solution(program: ConicProgram, mapping: Map | None, path: str, limi
         raise InputError.at(label(path), None, cause, remedy)
     if min(ray_residuals(translator.pair, relaxation.cliques, found.point)) > LIKELY_RAY:
         _check_it_is_ours(found, translator.pair, label(path))
-    return origin.solution(conclusion)
+    solution = origin.solution(conclusion)
+    if solution.status == "failed" and (again := _confirmed(program, mapping, found, translator.pair)):
+        return with_warnings(again, [_SOLVED_AGAIN], solver=found.solver)
+    return solution
+
+
+def _confirmed(program: ConicProgram, mapping: Map | None, found: SolutionFile, pair: Pair) -> Solution | None:
+    """Our own solution, if it comes quickly and shows that the value which the solver printed is right.
+
+    In the user's units a solver is often right to eight digits with a matrix or multipliers that are good to three.
+    """
+    with np.errstate(all="ignore"):
+        printed, other = (
+            direction(program.sense) * (pair.c @ found.point.x),
+            direction(program.sense) * (pair.b @ found.point.y),
+        )
+    if not abs(printed - other) <= _NEARLY_FINISHED * (1 + abs(printed)):
+        return None
+    again = solve_if_quick(program, mapping, capacity.QUICK)
+    is_right = (
+        again and again.bound is not None and abs(printed - again.bound) <= GAP * abs(again.bound) + SOLVER_TARGET
+    )
+    return again if is_right else None
 
 
 def _check_it_is_ours(found: SolutionFile, pair: Pair, file: str) -> None:

@@ -12,7 +12,7 @@ from sdpconv.model.conic import Layout
 from sdpconv.model.sdp import Lifted, Split, arrows, forms_of
 from sdpconv.numerics.affine import unit_scales
 from sdpconv.numerics.arrays import Sparse, keep_entries
-from sdpconv.numerics.tolerances import ESCAPE, GAP, QUIET_GAP, SOLVER_TARGET
+from sdpconv.numerics.tolerances import GAP, QUIET_GAP, SOLVER_TARGET
 from sdpconv.relaxation.blocks import split
 from sdpconv.relaxation.scaling import in_units, scale, sizes_near
 from sdpconv.relaxation.standard_form import standard_form
@@ -27,7 +27,6 @@ from sdpconv.solvers.capacity import Plan, Shape
 from sdpconv.solvers.findings import Findings
 from sdpconv.solvers.judge import Judge
 from sdpconv.solvers.pair import Point, Step
-from sdpconv.solvers.rays import escape_residual
 
 _PATIENCE = {True: 3, False: 15}
 """Iterates without progress before a solver is stopped, with and without an answer in hand."""
@@ -231,7 +230,7 @@ class Search:
                 inner._solve([parts], is_scaled=True)
                 findings.proven = max(findings.proven, inner.findings.proven)
                 findings.is_refuted |= inner.findings.is_refuted
-                if inner.findings.estimated_error <= GAP:
+                if inner.findings.conclusion().status == "ok":
                     findings.unbounded_ray = None
                     return
         if (
@@ -251,8 +250,7 @@ class Search:
         findings.is_feasible |= found.is_feasible
         findings.is_refuted, findings.infeasible_ray = found.is_refuted, found.infeasible_ray
         if found.is_feasible and found.best and findings.unbounded_ray is None:
-            residual = escape_residual(relaxation, found.best.verdict.R.z, self.deadline)
-            findings.unbounded_ray = residual if residual <= ESCAPE else None
+            findings.look_for_an_escape(judge, found.best.verdict)
 
 
 def _ways_to_split(relaxation: Split, layout: Layout | None) -> list[Split]:

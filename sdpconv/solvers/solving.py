@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from sdpconv.model.readback import Readback, read_back
 from sdpconv.model.sdp import Sdp, Split, unsplit
 from sdpconv.model.solution import Interrupted, Solution
 from sdpconv.model.steps import Steps, steps_of_problem, steps_of_relaxation
-from sdpconv.numerics.arrays import Floats
+from sdpconv.numerics.arrays import Floats, Sparse
 from sdpconv.solvers import capacity
 from sdpconv.solvers.answer import Matrix
 from sdpconv.solvers.findings import Conclusion
@@ -44,7 +45,7 @@ class Origin:
     def solution(self, found: Conclusion) -> Solution:
         sign = direction(self.sense)
         safe_bound = sign * found.proven + 0.0 if math.isfinite(found.proven) else None
-        z, R = (None, None) if found.R is None else self._in_users_terms(found.R)
+        z, R = (None, None) if found.R is None else self._in_users_terms(found.R, found.basis)
         return Solution(
             status=found.status,
             reason=found.reason,
@@ -59,17 +60,18 @@ class Origin:
             warnings=found.warnings,
         )
 
-    def _in_users_terms(self, R: Matrix) -> tuple[Floats, Callable[[], Floats] | None]:
+    def _in_users_terms(self, R: Matrix, basis: Sparse | None) -> tuple[Floats, Callable[[], Floats] | None]:
         """R's first column, and a function for all of it. Without its map, the blocks of a file do not make up R."""
         layout, file = self.mapping.layout if self.mapping else None, self.file
-        if file is None or layout is None:
-            return R.z, R.completed if file is None or file.relaxation.cliques.is_whole else None
-        if layout.is_split:
+        if file and layout and layout.is_split:
+            R = R.in_same_blocks(basis)
             unknowns = R.value_of(file.unknowns)
             w = np.r_[1.0, R.values, unknowns] if file.program.form == "primal" else np.r_[1.0, unknowns]
-            R = Matrix(layout.cliques, layout.first_column @ w, R.values, layout.binary)
-        R = R.in_users_basis(layout.basis)
-        return R.z, R.completed
+            R, basis = Matrix(layout.cliques, layout.first_column @ w, R.values, layout.binary), None
+        if layout:
+            basis = layout.basis if basis is None else layout.basis @ basis
+        has_R = layout or file is None or file.relaxation.cliques.is_whole
+        return R.z if basis is None else basis @ R.z, partial(R.completed, basis) if has_R else None
 
 
 def solve_sdp(sdp: Sdp, settings: Settings) -> Solution:
@@ -86,11 +88,13 @@ def solve_program(program: ConicProgram, settings: Settings, mapping: Map | None
     return _solve(relaxation, origin, settings)
 
 
-def solve_if_quick(program: ConicProgram, mapping: Map) -> Solution | None:
-    """For --verify, which forms R."""
-    if mapping.V.shape[1] <= capacity.LARGEST_DENSE_ORDER and program.nonzeros <= capacity.MOST_QUICK_NONZEROS:
+def solve_if_quick(program: ConicProgram, mapping: Map | None, seconds: float = capacity.PATIENT) -> Solution | None:
+    """None if it should take longer than `seconds`, or if R is too large to look at."""
+    if (
+        mapping.V.shape[1] if mapping else max(program.blocks, default=0)
+    ) <= capacity.LARGEST_DENSE_ORDER and program.nonzeros <= capacity.MOST_QUICK_NONZEROS:
         with suppress(LimitError):
-            return solve_program(program, Settings(most_seconds=capacity.PATIENT), mapping)
+            return solve_program(program, Settings(most_seconds=seconds), mapping)
     return None
 
 

@@ -53,7 +53,7 @@ def test_the_cliques_cover_every_edge_and_complete_to_a_psd_matrix(seed):
     assert max(cliques.blocks) < n / 3
     root = np.vstack([np.eye(1, 4), rng.normal(size=(n - 1, 4))])
     R = root @ root.T
-    completed = cliques.completed(R[0], R[np.tril_indices(n)][cliques.entries()], np.zeros(n, bool))
+    completed = cliques.completed(R[0], R[np.tril_indices(n)][cliques.entries()], np.zeros(n))
     assert completed[i, j] == approx(R[i, j])
     assert completed.diagonal() == approx(R.diagonal())
     assert np.linalg.eigvalsh(completed)[0] > -1e-6

@@ -6,6 +6,7 @@ from pytest import approx
 from sdpconv import InputError, recover
 from sdpconv.solvers.adapters.sdpa import PARAMETERS as TEMPLATE
 from tests.solvers import bank
+from tests.support import FIXTURES
 
 PARAMETERS = TEMPLATE.format(iterations=200, tolerance=1e-8)
 ARGUMENTS = {
@@ -63,3 +64,11 @@ def test_other_text_is_refused(text, tmp_path):
     (tmp_path / "p.sol").write_text(text)
     with pytest.raises(InputError, match="not a whole solution file"):
         recover(bank.written(bank.knapsack(), tmp_path / "p.dat-s"), tmp_path / "p.sol")
+
+
+@pytest.mark.parametrize(("name", "fr"), [("lot_sizing_penalty.lp", "affine"), ("portfolio_bounds_1e9.lp", "none")])
+def test_a_right_value_is_accepted_though_its_solution_is_rough(name, fr, tmp_path):
+    relaxation = "shor" if fr == "affine" else "rlt-dnn"
+    path = bank.written(FIXTURES / "natural" / name, tmp_path / "p.dat-s", fr=fr, relax=relaxation)
+    printed, solution = abs(bank.csdp_value(path)), recover(path, f"{path}.sol")
+    assert (solution.status, solution.solver, solution.safe_bound) == ("ok", "csdp", approx(printed, rel=1e-5))

@@ -118,6 +118,15 @@ def test_a_slight_slope_to_infinity_gives_no_bound(cost, form):
     assert solve_program(bank.program(problem, form)).status == "unbounded"
 
 
+@pytest.mark.parametrize("relaxation", ["shor", "rlt-dnn"])
+def test_a_slight_slope_beside_large_costs_is_not_within_the_tolerance(relaxation):
+    A = [[-6e5, 1, 0, 0], [0, 1, 0, 0], [5, 0, 1, -2]]
+    problem = Problem(
+        [1.2e6, 7.37, -1e-3, 0], A, row_lower=[-np.inf, 5e5, -np.inf], row_upper=[0, np.inf, 3], binary=[1, 0, 0, 0]
+    )
+    assert solve(problem, "cvxopt", relax=relaxation).status == "unbounded"
+
+
 @each_form
 def test_an_improving_ray_does_not_hide_infeasibility(form):
     cover = bank.triangle_cover()
