@@ -9,7 +9,7 @@ from click.core import ParameterSource
 from sdpconv.cli import printing
 from sdpconv.cli.options import chosen_methods, json_option, reading_options, reduction_options
 from sdpconv.cli.progress_bar import progress_bar
-from sdpconv.cli.summary import bound_side, order_text, problem_text, remarks, report_failure
+from sdpconv.cli.summary import bound_side, order_text, problem_text, remarks, report_failure, worst_code
 from sdpconv.errors import InfeasibleError, SdpconvError
 from sdpconv.model.conic import problem_sense
 from sdpconv.model.problem import Problem
@@ -65,8 +65,7 @@ def info(sources: tuple[str, ...], fr: tuple[str, ...], affine_fr: bool, as_json
                 _show(whole, by_method)
         if code:
             report_failure(whole)
-    # Infeasibility is an answer, so any real failure outranks it.
-    return next((code for code in codes if code not in (0, InfeasibleError.exit_code)), max(codes))
+    return worst_code(codes)
 
 
 def _examine(source: str, options: Options, methods: list[str]) -> tuple[Report, list[Report], int]:

@@ -1,31 +1,23 @@
 """sdpconv solve and sdpconv recover."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import fields
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import click
 
 from sdpconv import bounding
-from sdpconv.cli import printing
+from sdpconv.cli import printing, solutions
 from sdpconv.cli.options import Count, Seconds, chosen_method, face_options, json_option, lifting_options, model_options
 from sdpconv.cli.progress_bar import progress_bar
-from sdpconv.cli.summary import bound_side, worst_code
+from sdpconv.cli.summary import worst_code
 from sdpconv.errors import InfeasibleError, InputError, SdpconvError, printable
-from sdpconv.model.problem import Sense, direction
 from sdpconv.model.solution import Interrupted, Solution
-from sdpconv.numerics.tolerances import QUIET_GAP
 from sdpconv.pipeline import same_file
-from sdpconv.runtime.deadline import OUT_OF_TIME
 from sdpconv.solvers.saving import check_target, save
 
 _EXIT_CODES = {"ok": 0, "unbounded": 0, "failed": 1, "infeasible": InfeasibleError.exit_code}
-_JSON_KEYS = [field.name for field in fields(Solution) if field.name != "R"]
-_SHOWN_VARIABLES, _SHOWN_DECIMALS = 20, 4
 
 from_option = click.option(
     "--from", "format", metavar="FORMAT", help="The input's format, if its suffix does not tell."
@@ -128,9 +120,9 @@ def _answer(
     def show(solution: Solution) -> None:
         printing.warn(solution.warnings)
         if as_json:
-            _say_json(source, solution)
+            solutions.say_solution(source, solution)
         else:
-            printing.say_fields(_summary(solution))
+            printing.say_fields(solutions.summary(solution))
 
     try:
         if target:
@@ -142,11 +134,11 @@ def _answer(
         raise
     except SdpconvError as error:
         if as_json:
-            _say_json_failure(source, error, solver)
+            solutions.say_failure(source, error, solver)
         raise
     show(solution)
     if solution.status == "failed":
-        printing.error(f"{solution.reason}.\n  {_remedy(solution)}")
+        printing.error(f"{solution.reason}.\n  {solutions.remedy(solution)}")
     if target and solution.status == "ok":
         save(solution, target)
     elif target:
@@ -158,28 +150,15 @@ def _answer_each(sources: Sequence[str], work: Callable[[str], Solution], solver
     """A line for each input as soon as it is done, so that an interrupted run loses nothing."""
     width, codes = max(map(len, [*map(printable, sources), "input"])), []
 
-    def say_row(
-        source: str, status: str, bound: str = "", proven: str = "", solver: str = "", seconds: str = ""
-    ) -> None:
-        printing.say(
-            f"{printable(source):<{width}}  {status:<10}  {bound:>19}  {proven:<6}  {solver:<8}  {seconds:>7}".rstrip()
-        )
-
     def show(source: str, solution: Solution) -> None:
         printing.warn(f"{source}: {warning}" for warning in solution.warnings)
         if as_json:
-            return _say_json(source, solution)
-        value = solution.bound if solution.safe_bound is None else solution.safe_bound
-        text = (
-            ""
-            if value is None
-            else f"{'>=' if solution.sense == 'min' else '<='} {_safely_rounded(value, solution.sense)}"
-        )
-        proven = "" if value is None else "no" if solution.safe_bound is None else "yes"
-        return say_row(source, solution.status, text, proven, solution.solver, f"{sum(solution.seconds.values()):.2f}")
+            solutions.say_solution(source, solution)
+        else:
+            solutions.say_row(width, source, *solutions.cells(solution))
 
     if not as_json:
-        say_row("input", "status", "bound", "proven", "solver", "seconds")
+        solutions.say_row(width, "input", "status", "bound", "proven", "solver", "seconds")
     for source in sources:
         try:
             with progress_bar():
@@ -189,9 +168,9 @@ def _answer_each(sources: Sequence[str], work: Callable[[str], Solution], solver
             raise
         except SdpconvError as error:
             if as_json:
-                _say_json_failure(source, error, solver)
+                solutions.say_failure(source, error, solver)
             else:
-                say_row(source, "failed")
+                solutions.say_row(width, source, "failed")
             printing.error(str(error) if source in str(error) else f"{printable(source)}: {error}")
             codes.append(error.exit_code)
             continue
@@ -200,71 +179,3 @@ def _answer_each(sources: Sequence[str], work: Callable[[str], Solution], solver
             printing.error(f"{printable(source)}: {solution.reason}.")
         codes.append(_EXIT_CODES[solution.status])
     return worst_code(codes)
-
-
-def _say_json(source: str, solution: Solution) -> None:
-    printing.say_json({"input": source} | {key: getattr(solution, key) for key in _JSON_KEYS})
-
-
-def _say_json_failure(source: str, error: SdpconvError, solver: str | None) -> None:
-    known: dict[str, object] = {
-        "status": "failed",
-        "reason": str(error),
-        "solver": solver,
-        "residuals": {},
-        "warnings": [],
-        "seconds": {},
-    }
-    printing.say_json({"input": source} | dict.fromkeys(_JSON_KEYS) | known)
-
-
-def _remedy(solution: Solution) -> str:
-    held = (
-        "There is no bound."
-        if solution.safe_bound is None
-        else "The proven bound holds, but may be weaker than the relaxation's."
-    )
-    if solution.reason == OUT_OF_TIME:
-        return f"{held} Raise --time-limit."
-    if "solve" not in solution.seconds:
-        return f"{held} Convert with --split --scale and solve again, or let 'sdpconv solve' do it."
-    other = "clarabel" if solution.solver == "cvxopt" else "cvxopt"
-    return f"{held} Try --solver {other}, or solve the model with --fr probe."
-
-
-def _summary(solution: Solution) -> Iterator[tuple[str, str]]:
-    explained = solution.status in ("infeasible", "unbounded")
-    yield "status", f"{solution.status}: {solution.reason}" if explained else solution.status
-    sense, bound, safe = solution.sense, solution.bound, solution.safe_bound
-    if safe is not None:
-        yield "bound", f"{_safely_rounded(safe, sense)} (proven: {bound_side(sense)})"
-    if solution.rounded_bound is not None:
-        yield "rounded", f"{solution.rounded_bound:.15g} (proven: the objective moves in whole steps)"
-    if bound is not None and (safe is None or direction(sense) * (bound - safe) > 0):
-        yield "value", f"{_safely_rounded(bound, sense)} (NOT proven: the relaxation's value, as far as the solver got)"
-    elif bound is not None and safe is not None and abs(bound - safe) > QUIET_GAP * abs(safe):
-        yield "value", f"{_safely_rounded(bound, sense)} (the relaxation's own, which is weaker)"
-    yield "solver", solution.solver + (f", {solution.seconds['solve']:.2f} s" if "solve" in solution.seconds else "")
-    if solution.residuals:
-        yield "residual", ", ".join(f"{name} {value:.1e}" for name, value in solution.residuals.items())
-    if solution.status == "ok":
-        yield "x", "not known without the file's map" if solution.x is None else _x_text(solution.x)
-
-
-def _safely_rounded(bound: float, sense: Sense) -> str:
-    """Ten digits, rounded so that the text is a bound too."""
-    rounded = Context(prec=10, rounding=ROUND_FLOOR if sense == "min" else ROUND_CEILING).create_decimal(
-        repr(float(bound))
-    )
-    return f"{float(rounded):.10g}"
-
-
-def _x_text(x: dict[str, float]) -> str:
-    rounded = {name: round(value, _SHOWN_DECIMALS) for name, value in x.items()}
-    nonzero = {name: value for name, value in rounded.items() if value}
-    parts = [f"{name}={value:.10g}" for name, value in islice(nonzero.items(), _SHOWN_VARIABLES)]
-    if len(nonzero) > _SHOWN_VARIABLES:
-        parts.append(f"and {len(nonzero) - _SHOWN_VARIABLES:,} more nonzeros (--json and --save give all)")
-    elif len(nonzero) < len(x):
-        parts.append("the others 0" if nonzero else "all 0")
-    return ", ".join(parts)

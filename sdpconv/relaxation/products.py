@@ -113,7 +113,7 @@ class AllPairs:
         for block in chunks(partners, _CHUNK):
             i, j = np.repeat(np.arange(block.start, block.stop), partners[block]), ranges(first[block], partners[block])
             for part in chunks(left_lengths[i] * right_lengths[j], _CHUNK):
-                yield _products(self.left[i[part]], self.right[j[part]])
+                yield row_products(self.left[i[part]], self.right[j[part]])
 
     def within(self, groups: Indices) -> "AllPairs":
         def by_group(forms: Sparse) -> Sparse:
@@ -146,7 +146,8 @@ def lifted_rows(values: np.ndarray, entries: Indices, indptr: Indices, order: in
     )
 
 
-def _products(left: Sparse, right: Sparse) -> Sparse:
+def row_products(left: Sparse, right: Sparse) -> Sparse:
+    """left[k] times right[k], for each k."""
     left_lengths, right_lengths = row_lengths(left), row_lengths(right)
     partners = np.repeat(right_lengths, left_lengths)
     second = ranges(np.repeat(right.indptr[:-1], left_lengths), partners)

@@ -24,7 +24,7 @@ from sdpconv.numerics.arrays import (
 )
 from sdpconv.numerics.intervals import EPSILON
 from sdpconv.numerics.tolerances import QUIET_GAP
-from sdpconv.relaxation.products import _products
+from sdpconv.relaxation.products import row_products
 from sdpconv.relaxation.separable import Separable
 
 _LARGEST = 100
@@ -150,7 +150,7 @@ def _fill(parts: list[Sparse], basis: Sparse) -> float:
 def entries_of_congruence(T: Sparse, entries: Indices) -> Sparse:
     """These entries of T R T', as forms in the entries of R."""
     i, j = triangle_position(entries)
-    return _products(T[i], T[j])
+    return row_products(T[i], T[j])
 
 
 def _in_basis(forms: Sparse, basis: Sparse) -> Sparse:

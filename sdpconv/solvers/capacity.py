@@ -27,8 +27,8 @@ LARGEST_DENSE_ORDER, MOST_QUICK_NONZEROS = 2000, 5_000_000
 """Past these, even checking a solution against the definition of its relaxation is slow."""
 
 _SMALLER = "Start again from the model, with --relax shor or --fr probe; or, for dnn and above, with --solver admm."
-_HANDICAPS = {"csdp": 3.0, "scs": PATIENT}
-"""CSDP shows no iterates to choose from, and SCS seldom gets all the digits."""
+_HANDICAPS = {"highs": -math.inf, "csdp": 3.0, "scs": PATIENT}
+"""An LP is HiGHS's. CSDP shows no iterates to choose from, and SCS seldom gets all the digits."""
 
 _SPEED, _STEPS = 4e10, 25
 

@@ -12,8 +12,9 @@ from sdpconv.numerics.tolerances import GAP, QUIET_GAP, RESIDUAL
 from sdpconv.runtime.deadline import OUT_OF_TIME
 from sdpconv.runtime.memory import available_bytes
 from sdpconv.solvers import admm
+from sdpconv.solvers.attempt import show_progress
 from sdpconv.solvers.findings import REASONS, accuracy_warning
-from sdpconv.solvers.search import Settings, show_progress
+from sdpconv.solvers.search import Settings
 from sdpconv.writers.map_file import Map
 
 _TOLERANCE, _CONFLICTS_SHARE = 1e-6, 0.7

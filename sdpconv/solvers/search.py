@@ -2,34 +2,24 @@
 
 import math
 import time
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sdpconv.errors import InfeasibleError
 from sdpconv.model.conic import Layout
-from sdpconv.model.sdp import Lifted, Split, arrows, forms_of
-from sdpconv.numerics.affine import unit_scales
-from sdpconv.numerics.arrays import Sparse, keep_entries
+from sdpconv.model.sdp import Lifted, Split, arrows
+from sdpconv.numerics.arrays import Sparse
 from sdpconv.numerics.tolerances import GAP, QUIET_GAP, SOLVER_TARGET
 from sdpconv.relaxation.blocks import split
 from sdpconv.relaxation.scaling import in_units, scale, sizes_near
-from sdpconv.relaxation.standard_form import standard_form
 from sdpconv.relaxation.whitening import whitened
-from sdpconv.runtime import progress
 from sdpconv.runtime.deadline import NEVER, OUT_OF_TIME, Deadline
-from sdpconv.runtime.processes import NoPointError
-from sdpconv.solvers import capacity, linear
-from sdpconv.solvers.adapters import adapter
-from sdpconv.solvers.answer import Matrix, Translator
+from sdpconv.solvers import capacity
+from sdpconv.solvers.attempt import Attempt
 from sdpconv.solvers.capacity import Plan, Shape
 from sdpconv.solvers.findings import Findings
 from sdpconv.solvers.judge import Judge
-from sdpconv.solvers.pair import Point, Step
-
-_PATIENCE = {True: 3, False: 15}
-"""Iterates without progress before a solver is stopped, with and without an answer in hand."""
 
 _WRONG_UNIT = 16.0
 """A solution that is this far from its units is worth solving for again."""
@@ -50,21 +40,16 @@ class Settings:
     """A solve that looks longer is refused."""
 
 
-class _Enough(Exception):
-    pass
-
-
 class Search:
     """For a minimisation. What is known at any moment, also after Ctrl-C, is in `findings`."""
 
     def __init__(self, settings: Settings, sign: float = 1.0) -> None:
         """Bounds are shown times `sign`."""
-        self.settings, self.deadline, self.tolerance = settings, settings.deadline, settings.tolerance or SOLVER_TARGET
-        self.findings, self.start, self.sign = (
-            Findings(settings.solver, max(GAP, self.tolerance)),
-            time.monotonic(),
-            sign,
-        )
+        self.settings, self.sign, self.start = settings, sign, time.monotonic()
+        self.deadline, self.tolerance = settings.deadline, settings.tolerance or SOLVER_TARGET
+        self.findings = Findings(settings.solver, max(GAP, self.tolerance))
+        self.wanted = max(QUIET_GAP / 10, self.tolerance)
+        """An answer with a larger error is worth another try."""
 
     def run(self, relaxation: Split, layout: Layout | None = None) -> None:
         """`layout` says what has been done to it already."""
@@ -77,10 +62,13 @@ class Search:
             if findings.estimated_error <= findings.good and self._wants_more(findings.error):
                 self._solve_with_margin(judge, plan)
             if findings.error > findings.good and not self._is_over:
-                self._solve_weaker(judge, plan)
+                if self._solve_linear_rows(judge, plan):
+                    findings.unbounded_ray = None
+                elif findings.estimated_error > findings.good and not self._is_over:
+                    self._reconsider(judge, plan)
             findings.doubt_the_ray(judge)
-        except InfeasibleError:
-            findings.is_refuted = True
+        except InfeasibleError as error:  # from presolve or an elimination, as in convert
+            findings.is_refuted, findings.ending = not findings.is_feasible, str(error)
         if self.deadline.passed:
             findings.ending = OUT_OF_TIME
 
@@ -98,9 +86,8 @@ class Search:
                 judge = Judge(better, self.deadline)
                 self._attempt(judge, plan)
         for other in others[:3]:
-            if self._wants_more(self.findings.estimated_error) and other.seconds <= max(
-                capacity.QUICK, 3 * plan.seconds
-            ):
+            is_affordable = other.seconds <= max(capacity.QUICK, 3 * plan.seconds)
+            if is_affordable and self._wants_more(self.findings.estimated_error):
                 self._attempt(judge, other)
         return judge, plan
 
@@ -127,7 +114,7 @@ class Search:
         if self._is_over or findings.infeasible_ray is not None or findings.unbounded_ray is not None:
             return False
         is_quick = time.monotonic() - self.start < capacity.QUICK
-        return error > (max(QUIET_GAP / 10, self.tolerance) if is_quick else findings.good)
+        return error > (self.wanted if is_quick else findings.good)
 
     def _in_better_units(self, judge: Judge) -> Split | None:
         best = self.findings.best
@@ -138,71 +125,8 @@ class Search:
         return in_units(judge.relaxation, sizes) if np.abs(np.log(sizes)).max() > math.log(_WRONG_UNIT) else None
 
     def _attempt(self, judge: Judge, plan: Plan, objective: Sparse | None = None) -> None:
-        """One run of a solver, for the judge's relaxation or for the same with another `objective`."""
-        findings, posed = self.findings, judge.relaxation
-        posed = posed if objective is None else replace(posed, objective=objective)
-        findings.solver, unit = plan.solver, _objective_unit(posed)
-        try:
-            if self.deadline.passed:
-                raise NoPointError(OUT_OF_TIME)
-            progress.report(f"solving with {plan.solver}")
-            if plan.solver == "highs":
-                self._run_highs(judge, posed, unit)
-            else:
-                self._run_conic(judge, posed, plan, unit)
-        except NoPointError as error:
-            findings.ending = str(error)
-        findings.try_harder(judge, max(QUIET_GAP / 10, self.tolerance))
-
-    def _run_highs(self, judge: Judge, relaxation: Split, unit: float) -> None:
-        findings = self.findings
-        outcome, multipliers = linear.solve_lp(relaxation, judge.separable, unit, self.deadline)
-        findings.ending = outcome.reason
-        if outcome.status == "infeasible":
-            ray = linear.infeasibility_ray(relaxation, judge.separable, self.deadline)
-            findings.is_refuted = judge.refutes(ray)
-            findings.infeasible_ray = 0.0 if judge.refutes(ray, assuming_sizes=True) else None
-        elif outcome.x is not None:
-            R = Matrix(relaxation.cliques, outcome.x, np.zeros(0), relaxation.binary)
-            findings.note(judge.verdict(R, multipliers), judge)
-
-    def _run_conic(self, judge: Judge, posed: Split, plan: Plan, unit: float) -> None:
-        varying = keep_entries(posed.objective, posed.objective.indices > 0) / unit
-        embedding = standard_form(replace(posed, objective=varying), "min", plan.shape.form, 2**62)
-        translator, findings = Translator(embedding, posed, unit), self.findings
-        records, idle, count = np.full(4, np.inf), 0, 0
-
-        def watch(seen: Point | Step) -> None:
-            nonlocal records, idle, count
-            if isinstance(seen, Step):
-                return self._show(seen.iteration, seen.gap)
-            verdict, count = findings.examine(seen, translator, judge), count + 1
-            gap = verdict.gap(verdict.estimate)
-            self._show(count if seen.iteration is None else seen.iteration, gap)
-            size = max(np.abs(seen.x).max(), np.abs(seen.y).max())  # it grows on the way to a ray
-            measures = np.array([gap, verdict.primal, verdict.dual, 1 / (1e-300 + size)]).clip(
-                self.tolerance / 10, None
-            )
-            idle, records = 0 if (measures < 0.9 * records).any() else idle + 1, np.fmin(records, measures)
-            is_good = verdict.error(verdict.estimate) <= GAP
-            is_done = (
-                verdict.error(verdict.proven if math.isfinite(verdict.proven) else verdict.estimate) <= self.tolerance
-            )
-            if (
-                is_done
-                or findings.is_refuted
-                or findings.unbounded_ray is not None
-                or idle >= _PATIENCE[is_good] * patience
-            ):
-                raise _Enough
-            return None
-
-        patience = 4 if plan.solver == "scs" else 1
-        with suppress(_Enough):
-            adapter(plan.solver).solve(translator.pair, self.tolerance, self.deadline, watch)
-
-    def _show(self, iteration: int, gap: float) -> None:
-        show_progress(self.findings.solver, iteration, gap, self.sign * self.findings.proven)
+        Attempt(self.findings, judge, plan, self.tolerance, self.sign).run(objective)
+        self.findings.try_harder(judge, self.wanted)
 
     def _solve_with_margin(self, judge: Judge, plan: Plan) -> None:
         """Its points and proofs count, but not its ending, nor a ray that only the margin makes."""
@@ -213,37 +137,27 @@ class Search:
             self._attempt(judge, plan, judge.relaxation.objective - size * margin)
             findings.unbounded_ray, findings.ending = None, ending
 
-    def _solve_weaker(self, judge: Judge, plan: Plan) -> None:
-        """After a failure: what the linear rows alone prove, and whether the relaxation is infeasible or unbounded."""
-        findings, scaled, rows = self.findings, judge.relaxation, judge.separable.origins[judge.separable.linear]
-        equalities = scaled.equalities.shape[0]
-        equal = np.union1d(rows[rows < equalities], arrows(scaled.equalities)[0])
-        weaker = Lifted(
-            scaled.objective, scaled.equalities[equal], scaled.inequalities[rows[rows >= equalities] - equalities]
+    def _solve_linear_rows(self, judge: Judge, plan: Plan) -> bool:
+        """After a failure, what they alone prove. True if that is solved, which shows the relaxation to be bounded."""
+        findings, rows = self.findings, _linear_rows(judge)
+        weaker = split(rows)
+        is_same = _row_count(rows) == _row_count(judge.relaxation) and (
+            judge.relaxation.cliques or plan.solver == "highs"
         )
-        if sum(part.shape[0] for part in forms_of(weaker)) < sum(part.shape[0] for part in forms_of(scaled)) or (
-            not scaled.cliques and plan.solver != "highs"
-        ):
-            inner, parts = Search(Settings("auto", self.deadline, QUIET_GAP / 10)), split(weaker)
-            found = capacity.plans("auto", Shape.both(parts))
-            if found and found[0].seconds <= max(capacity.QUICK, plan.seconds):
-                inner._solve([parts], is_scaled=True)
-                findings.proven = max(findings.proven, inner.findings.proven)
-                findings.is_refuted |= inner.findings.is_refuted
-                if inner.findings.conclusion().status == "ok":
-                    findings.unbounded_ray = None
-                    return
-        if (
-            findings.estimated_error <= findings.good
-            or self._is_over
-            or (np.isfinite(judge.separable.box.reach).all() and findings.unbounded_ray is None)
-        ):
-            return
-        self._reconsider(judge, plan)
+        plans = capacity.plans("auto", Shape.both(weaker))
+        if is_same or not plans or plans[0].seconds > max(capacity.QUICK, plan.seconds):
+            return False
+        inner = Search(Settings("auto", self.deadline, QUIET_GAP / 10))
+        inner._solve([weaker], is_scaled=True)
+        findings.proven = max(findings.proven, inner.findings.proven)
+        findings.is_refuted |= inner.findings.is_refuted
+        return inner.findings.conclusion().status == "ok"
 
     def _reconsider(self, judge: Judge, plan: Plan) -> None:
         """Look for a feasible point. A ray means unboundedness only if there is one, and then so may a stall."""
         findings, relaxation = self.findings, judge.relaxation
+        if findings.unbounded_ray is None and np.isfinite(judge.separable.box.reach).all():
+            return
         inner = Search(replace(self.settings, tolerance=QUIET_GAP))
         inner._attempt(Judge(replace(relaxation, objective=relaxation.objective * 0), self.deadline), plan)
         found = inner.findings
@@ -261,13 +175,17 @@ def _ways_to_split(relaxation: Split, layout: Layout | None) -> list[Split]:
     return [cliques, split(relaxation, chordal=False)] if len(cliques.cliques.overlaps[0]) else [cliques]
 
 
-def _objective_unit(relaxation: Split) -> float:
-    """A power of two between the typical cost and the largest, so that a penalty does not drown the others."""
-    costs = np.abs(relaxation.objective.data[relaxation.objective.indices > 0])
-    costs = costs[costs > 0]
-    return float(1 / unit_scales(np.sqrt(np.array([np.median(costs) * costs.max()])))[0]) if len(costs) else 1.0
+def _linear_rows(judge: Judge) -> Lifted:
+    """With the objective, and the equalities that make variables binary."""
+    relaxation, rows = judge.relaxation, judge.separable.origins[judge.separable.linear]
+    equalities = relaxation.equalities.shape[0]
+    equal = np.union1d(rows[rows < equalities], arrows(relaxation.equalities)[0])
+    return Lifted(
+        relaxation.objective,
+        relaxation.equalities[equal],
+        relaxation.inequalities[rows[rows >= equalities] - equalities],
+    )
 
 
-def show_progress(solver: str, iteration: int, gap: float, bound: float) -> None:
-    proven = f", proven bound {bound:.8g}" if math.isfinite(bound) else ""
-    progress.report(f"{solver}, iteration {iteration:,}, gap {gap:.1e}{proven}")
+def _row_count(relaxation: Lifted) -> int:
+    return int(relaxation.equalities.shape[0] + relaxation.inequalities.shape[0])

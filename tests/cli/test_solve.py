@@ -11,7 +11,7 @@ from scipy.io import loadmat
 
 from sdpconv import Problem, convert
 from sdpconv.cli import run
-from sdpconv.solvers import search
+from sdpconv.solvers import attempt
 from tests.solvers import bank
 from tests.support import FIXTURES, need_program
 
@@ -151,7 +151,7 @@ def test_ctrl_c_prints_the_best_bound_so_far(capsys, monkeypatch):
         if iteration == 4:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(search, "show_progress", interrupt)
+    monkeypatch.setattr(attempt, "show_progress", interrupt)
     convert(bank.five_cycle(), "c.cbf")
     with pytest.raises(KeyboardInterrupt):
         run(["solve", "c.cbf", "--json"])

@@ -1,0 +1,105 @@
+"""A Solution as JSON, as a summary and as a row of a table."""
+
+from collections.abc import Iterator
+from dataclasses import fields
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from itertools import islice
+
+from sdpconv.cli import printing
+from sdpconv.cli.summary import bound_side
+from sdpconv.errors import SdpconvError, printable
+from sdpconv.model.problem import Sense, direction
+from sdpconv.model.solution import Solution
+from sdpconv.numerics.tolerances import QUIET_GAP
+from sdpconv.runtime.deadline import OUT_OF_TIME
+
+_JSON_KEYS = [field.name for field in fields(Solution) if field.name != "R"]
+_SHOWN_VARIABLES, _SHOWN_DECIMALS = 20, 4
+_COLUMNS = ("<10", ">19", "<6", "<8", ">7")
+
+
+def say_row(width: int, source: str, *cells: str) -> None:
+    """The widths are fixed, so that each row can be printed as soon as it is known."""
+    printing.say("  ".join([printable(source).ljust(width), *map(format, cells, _COLUMNS)]).rstrip())
+
+
+def cells(solution: Solution) -> list[str]:
+    """Status, bound, whether that is proven, solver and seconds."""
+    value, side = (
+        solution.bound if solution.safe_bound is None else solution.safe_bound,
+        ">=" if solution.sense == "min" else "<=",
+    )
+    bound = (
+        ["", ""]
+        if value is None
+        else [f"{side} {safely_rounded(value, solution.sense)}", "no" if solution.safe_bound is None else "yes"]
+    )
+    return [solution.status, *bound, solution.solver, f"{sum(solution.seconds.values()):.2f}"]
+
+
+def say_solution(source: str, solution: Solution) -> None:
+    printing.say_json({"input": source} | {key: getattr(solution, key) for key in _JSON_KEYS})
+
+
+def say_failure(source: str, error: SdpconvError, solver: str | None) -> None:
+    known: dict[str, object] = {
+        "status": "failed",
+        "reason": str(error),
+        "solver": solver,
+        "residuals": {},
+        "warnings": [],
+        "seconds": {},
+    }
+    printing.say_json({"input": source} | dict.fromkeys(_JSON_KEYS) | known)
+
+
+def remedy(solution: Solution) -> str:
+    held = (
+        "There is no bound."
+        if solution.safe_bound is None
+        else "The proven bound holds, but may be weaker than the relaxation's."
+    )
+    if solution.reason == OUT_OF_TIME:
+        return f"{held} Raise --time-limit."
+    if "solve" not in solution.seconds:
+        return f"{held} Convert with --split --scale and solve again, or let 'sdpconv solve' do it."
+    other = "clarabel" if solution.solver == "cvxopt" else "cvxopt"
+    return f"{held} Try --solver {other}, or solve the model with --fr probe."
+
+
+def summary(solution: Solution) -> Iterator[tuple[str, str]]:
+    explained = solution.status in ("infeasible", "unbounded")
+    yield "status", f"{solution.status}: {solution.reason}" if explained else solution.status
+    sense, bound, safe = solution.sense, solution.bound, solution.safe_bound
+    if safe is not None:
+        yield "bound", f"{safely_rounded(safe, sense)} (proven: {bound_side(sense)})"
+    if solution.rounded_bound is not None:
+        yield "rounded", f"{solution.rounded_bound:.15g} (proven: the objective moves in whole steps)"
+    if bound is not None and (safe is None or direction(sense) * (bound - safe) > 0):
+        yield "value", f"{safely_rounded(bound, sense)} (NOT proven: the relaxation's value, as far as the solver got)"
+    elif bound is not None and safe is not None and abs(bound - safe) > QUIET_GAP * abs(safe):
+        yield "value", f"{safely_rounded(bound, sense)} (the relaxation's own, which is weaker)"
+    yield "solver", solution.solver + (f", {solution.seconds['solve']:.2f} s" if "solve" in solution.seconds else "")
+    if solution.residuals:
+        yield "residual", ", ".join(f"{name} {value:.1e}" for name, value in solution.residuals.items())
+    if solution.status == "ok":
+        yield "x", "not known without the file's map" if solution.x is None else _x_text(solution.x)
+
+
+def safely_rounded(bound: float, sense: Sense) -> str:
+    """Ten digits, rounded so that the text is a bound too."""
+    rounded = Context(prec=10, rounding=ROUND_FLOOR if sense == "min" else ROUND_CEILING).create_decimal(
+        repr(float(bound))
+    )
+    return f"{float(rounded):.10g}"
+
+
+def _x_text(x: dict[str, float]) -> str:
+    rounded = {name: round(value, _SHOWN_DECIMALS) for name, value in x.items()}
+    nonzero = {name: value for name, value in rounded.items() if value}
+    parts = [f"{name}={value:.10g}" for name, value in islice(nonzero.items(), _SHOWN_VARIABLES)]
+    if len(nonzero) > _SHOWN_VARIABLES:
+        parts.append(f"and {len(nonzero) - _SHOWN_VARIABLES:,} more nonzeros (--json and --save give all)")
+    elif len(nonzero) < len(x):
+        parts.append("the others 0" if nonzero else "all 0")
+    return ", ".join(parts)
