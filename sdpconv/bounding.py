@@ -3,6 +3,7 @@
 import os
 import time
 from dataclasses import fields, replace
+from pathlib import Path
 
 from numpy.typing import ArrayLike
 
@@ -17,6 +18,7 @@ from sdpconv.readers import MAX_INPUT_BYTES, MAX_VARIABLES
 from sdpconv.relaxation import MAX_NONZEROS
 from sdpconv.relaxation.standard_form import FORMS
 from sdpconv.runtime import progress
+from sdpconv.runtime.compression import split_compression
 from sdpconv.runtime.deadline import Deadline
 from sdpconv.solvers import factored
 from sdpconv.solvers.adapters import ADAPTERS, adapter
@@ -86,7 +88,7 @@ def solve(
     _check_no_model_options(options)
     start = time.perf_counter()
     if isinstance(source, Sdp):
-        if solver == "admm" and factored.is_chosen(source.problem, source.face, source.relaxation, solver):
+        if factored.is_chosen(source.problem, source.face, source.relaxation, solver):
             return _timed(
                 factored.solve_by_factors(source.problem, source.face, source.relaxation, settings), start, read=0.0
             )
@@ -130,9 +132,13 @@ def _settings(solver: str, time_limit: float | None, tolerance: float | None, fo
 
 
 def _is_model(path: str, format: str | None) -> bool:
+    """A pipe cannot be looked into beforehand, so without a model's suffix it holds a written file."""
     if format is not None:
+        check_choice("format", split_compression(format.lower())[0], [*formats.FORMATS, *readers.FORMATS])
         return format in readers.FORMATS
-    return path != "-" and formats.format_of_name(path) is None and not is_ours(path)
+    if readers.format_of_name(path) or formats.format_of_name(path):
+        return formats.format_of_name(path) is None and not is_ours(path)
+    return Path(path).is_file() and not is_ours(path)
 
 
 def _check_no_model_options(options: Options) -> None:

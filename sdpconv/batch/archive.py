@@ -129,8 +129,8 @@ class Archive:
                 ballast.write(bytes(max(0, self.manifest.size + _SPARE_BYTES - ballast.tell())))
 
 
-def archived_files(folder: str | os.PathLike[str]) -> list[Path]:
-    """One SDP file for each converted input of an archive, in the order of the inputs' names. Writes nothing."""
+def archived_files(folder: str | os.PathLike[str]) -> tuple[list[Path], int]:
+    """One SDP file for each converted input, in the order of their names, and how many have none. Writes nothing."""
     folder = Path(folder)
     try:
         manifest = Manifest(folder / MANIFEST, writable=False)
@@ -139,8 +139,8 @@ def archived_files(folder: str | os.PathLike[str]) -> list[Path]:
         remedy = "Name the files in it, or make an archive with sdpconv batch."
         raise InputError.at(str(folder), None, cause, remedy) from None
     with closing(manifest):
-        choices = (_held(folder, entry) for entry in manifest)
-        return [folder / min(held, key=_needs_mosek).output for held in choices if held]
+        choices = [_held(folder, entry) for entry in manifest]
+        return [folder / min(held, key=_needs_mosek).output for held in choices if held], choices.count([])
 
 
 def _needs_mosek(output: Output) -> bool:

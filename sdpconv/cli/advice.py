@@ -2,6 +2,8 @@
 
 import shlex
 from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
 
 from sdpconv.cli.printing import counted
 from sdpconv.cli.summary import bound_side
@@ -20,7 +22,7 @@ _WORTH_A_LOOK = 2_000_000
 def on_file(run: Run, sdp: Sdp, format_name: str) -> Iterator[tuple[str, str]]:
     report, options, program = run.report, run.options, run.program
     assert program is not None
-    parts = None if options.split or program.nonzeros > _WORTH_A_LOOK else _split(run, sdp)
+    parts = None if options.split or program.nonzeros > _WORTH_A_LOOK else _split(sdp)
     is_mixed = not sdp.problem.binary[sdp.face.kept].all()
     if options.split:
         yield "blocks", _blocks_text(program.blocks) if program.blocks else "none: this relaxation is an LP"
@@ -32,7 +34,7 @@ def on_file(run: Run, sdp: Sdp, format_name: str) -> Iterator[tuple[str, str]]:
     yield "bound", f"{value} is {bound_side(report.sense)}{caveat}"
     if parts and not parts.cliques:
         yield "note", "this relaxation is an LP, and --split writes it as one"
-    elif parts and max(parts.cliques.blocks) <= _MUCH_SMALLER * sdp.order:
+    elif parts and parts.cliques and _is_much_smaller(parts, sdp):
         yield "note", f"--split gives {_blocks_text(parts.cliques.blocks)}"
     if report.relax == "shor" and not sdp.problem.Q.nnz and not sdp.problem.quadratic_rows:
         where = " on this face" if report.fr in ("probe", "exact") else ""
@@ -44,10 +46,17 @@ def on_file(run: Run, sdp: Sdp, format_name: str) -> Iterator[tuple[str, str]]:
         yield "next", command
 
 
-def _split(run: Run, sdp: Sdp) -> Split:
-    if sdp.relaxation != "shor":
-        sdp = relax(sdp.problem, sdp.face, sdp.relaxation, presolve=False, split=True, max_nonzeros=2**62)
-    return split(sdp)
+def _split(sdp: Sdp) -> Split:
+    if sdp.relaxation == "shor":
+        return split(sdp)
+    build = partial(relax, sdp.problem, sdp.face, sdp.relaxation, split=True, max_nonzeros=2**62)
+    # Presolve is slow and changes the blocks little, so it runs only where they will be quoted.
+    parts = split(build(presolve=False))
+    return split(build()) if sdp.presolved and _is_much_smaller(parts, sdp) else parts
+
+
+def _is_much_smaller(parts: Split, sdp: Sdp) -> bool:
+    return not parts.cliques or max(parts.cliques.blocks) <= _MUCH_SMALLER * sdp.order
 
 
 def _blocks_text(blocks: tuple[int, ...]) -> str:
@@ -58,7 +67,8 @@ def _next_command(run: Run, sdp: Sdp, parts: Split | None) -> str | None:
     """None if `solve` would refuse."""
     assert run.program is not None
     options = run.options
-    if sdp.relaxation != "shor" and run.report.input != "-" and _suits_admm(sdp):
+    can_reread = all(Path(str(name)).is_file() for name in (run.report.input, options.weights) if name)
+    if sdp.relaxation != "shor" and can_reread and sdp.face.complete and _suits_admm(sdp):
         names = ("from_format", "weights", "random_weights", "max_fill", "relax", "fr")
         given = [(name.removesuffix("_format").replace("_", "-"), getattr(options, name)) for name in names]
         flags = [word for name, value in given if value is not None for word in (f"--{name}", str(value))]

@@ -60,11 +60,11 @@ def remedy(solution: Solution) -> str:
         else "The proven bound holds, but may be weaker than the relaxation's."
     )
     if solution.reason == OUT_OF_TIME:
-        return f"{held} Raise --time-limit."
+        is_file = "reduce" not in solution.seconds
+        return f"{held} Raise --time-limit{'; or, for dnn and above, name the model, which admm can take' * is_file}."
     if "solve" not in solution.seconds:
         return f"{held} Convert with --split --scale and solve again, or let 'sdpconv solve' do it."
-    other = "clarabel" if solution.solver == "cvxopt" else "cvxopt"
-    return f"{held} Try --solver {other}, or solve the model with --fr probe."
+    return f"{held} Another --solver may do better, and so may a relaxation on a smaller face."
 
 
 def summary(solution: Solution) -> Iterator[tuple[str, str]]:
@@ -73,6 +73,8 @@ def summary(solution: Solution) -> Iterator[tuple[str, str]]:
     sense, bound, safe = solution.sense, solution.bound, solution.safe_bound
     if safe is not None:
         yield "bound", f"{safely_rounded(safe, sense)} (proven: {bound_side(sense)})"
+    if safe is not None and solution.status == "unbounded":
+        yield "note", "that bound rests on the variables' ranges, of which --relax dnn would make better use"
     if solution.rounded_bound is not None:
         yield "rounded", f"{solution.rounded_bound:.15g} (proven: the objective moves in whole steps)"
     if bound is not None and (safe is None or direction(sense) * (bound - safe) > 0):

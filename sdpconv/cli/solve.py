@@ -28,7 +28,7 @@ save_option = click.option(
 limit_option = click.option(
     "--max-input-bytes",
     type=Count(),
-    help="Refuse a file that unpacks to more.  [default: 1e9 for a model; otherwise 2e10, or what the memory allows]",
+    help="Refuse a file that unpacks to more.  [default: 2e10, or what the memory allows; 1e9 for a model to solve]",
 )
 
 
@@ -76,7 +76,7 @@ def solve(
     flags |= {"fr": chosen_method(fr, affine_fr), "format": format and format.lower()}
     work = partial(bounding.solve, solver=solver or bounding.DEFAULT_SOLVER, **flags)
     if len(sources) == 1 and not Path(sources[0]).is_dir():
-        return _answer(sources[0], work, solver, target, as_json)
+        return _answer(sources[0], work, solver or "cvxopt", target, as_json)
     if target:
         raise click.UsageError("--save stores one solution, so give one input.")
     return _answer_each([file for source in sources for file in _files_of(source)], work, solver, as_json)
@@ -94,8 +94,8 @@ def recover(file: str, solution: str, target: Path | None, as_json: bool, **flag
 
     \b
     Examples:
-      csdp out.dat-s out.sol && sdpconv recover out.dat-s out.sol
-      dsdp5 out.dat-s -save out.sol && sdpconv recover out.dat-s out.sol
+      csdp out.dat-s out.sol; sdpconv recover out.dat-s out.sol
+      dsdp5 out.dat-s -save out.sol; sdpconv recover out.dat-s out.sol
     """
     _check_no_input_is_lost(target, [file, solution])
     return _answer(file, partial(bounding.recover, solution=solution, **flags), None, target, as_json)
@@ -111,7 +111,10 @@ def _files_of(source: str) -> list[str]:
         return [source]
     from sdpconv.batch import archived_files
 
-    return list(map(str, archived_files(Path(source))))
+    files, others = archived_files(Path(source))
+    if others:
+        printing.warn([f"{source} has no file for {printing.counted(others, 'input')}; its manifest says why"])
+    return list(map(str, files))
 
 
 def _answer(

@@ -13,12 +13,12 @@ class _OnRequest:
     """A field that may be given as a function, which is called when the field is first read."""
 
     def __get__(self, instance: object, owner: type) -> Floats | None:
-        if instance is not None and callable(vars(instance)["_R"]):
-            vars(instance)["_R"] = vars(instance)["_R"]()
-        return None if instance is None else vars(instance)["_R"]
+        if instance is not None and callable(vars(instance)["R"]):
+            vars(instance)["R"] = vars(instance)["R"]()
+        return None if instance is None else vars(instance)["R"]
 
     def __set__(self, instance: object, value: Floats | Callable[[], Floats] | None) -> None:
-        vars(instance)["_R"] = value
+        vars(instance)["R"] = value
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,7 +53,7 @@ class Solution:
 
 def with_warnings(solution: Solution, earlier: Iterable[str], **changes: Any) -> Solution:
     """Unlike dataclasses.replace by itself, this leaves R uncompleted."""
-    return replace(solution, R=vars(solution)["_R"], warnings=(*earlier, *solution.warnings), **changes)
+    return replace(solution, R=vars(solution)["R"], warnings=(*earlier, *solution.warnings), **changes)
 
 
 class Interrupted(KeyboardInterrupt):

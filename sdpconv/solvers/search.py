@@ -62,7 +62,7 @@ class Search:
             if findings.estimated_error <= findings.good and self._wants_more(findings.error):
                 self._solve_with_margin(judge, plan)
             if findings.error > findings.good and not self._is_over:
-                if self._solve_linear_rows(judge, plan):
+                if self._solve_linear_rows(judge, plan, self.deadline):
                     findings.unbounded_ray = None
                 elif findings.estimated_error > findings.good and not self._is_over:
                     self._reconsider(judge, plan)
@@ -80,6 +80,8 @@ class Search:
         relaxation, (plan, *others) = self._planned(choices)
         self.findings.solver = plan.solver
         judge = Judge(relaxation if is_scaled else scale(relaxation, 1.0, self.deadline.share(0.2)), self.deadline)
+        if plan.seconds > self.deadline.remaining:
+            self._solve_linear_rows(judge, plan, self.deadline.share(0.2))
         self._attempt(judge, plan)
         for _ in range(2):
             if self._wants_more(self.findings.estimated_error) and (better := self._in_better_units(judge)):
@@ -104,6 +106,8 @@ class Search:
             solver, plans = "auto", capacity.plans("auto", shapes)
         if not plans or plans[0].seconds > self.settings.most_seconds:
             raise capacity.refusal(solver, list(shapes))
+        if solver == "auto" and plans[0].seconds > 2 * self.deadline.remaining:  # only SCS has a bound early
+            plans.sort(key=lambda plan: plan.solver != "scs" and plan.solver != "highs")
         first, *others = plans
         chosen = shapes[first.shape]
         return chosen, [first, *(plan for plan in others if shapes[plan.shape] is chosen and plan.solver != "highs")]
@@ -137,17 +141,17 @@ class Search:
             self._attempt(judge, plan, judge.relaxation.objective - size * margin)
             findings.unbounded_ray, findings.ending = None, ending
 
-    def _solve_linear_rows(self, judge: Judge, plan: Plan) -> bool:
-        """After a failure, what they alone prove. True if that is solved, which shows the relaxation to be bounded."""
+    def _solve_linear_rows(self, judge: Judge, plan: Plan, deadline: Deadline) -> bool:
+        """What they alone prove. True if that is solved, which shows the relaxation to be bounded."""
         findings, rows = self.findings, _linear_rows(judge)
         weaker = split(rows)
         is_same = _row_count(rows) == _row_count(judge.relaxation) and (
             judge.relaxation.cliques or plan.solver == "highs"
         )
         plans = capacity.plans("auto", Shape.both(weaker))
-        if is_same or not plans or plans[0].seconds > max(capacity.QUICK, plan.seconds):
+        if is_same or not plans or plans[0].seconds > min(max(capacity.QUICK, plan.seconds), deadline.remaining):
             return False
-        inner = Search(Settings("auto", self.deadline, QUIET_GAP / 10))
+        inner = Search(Settings("auto", deadline, QUIET_GAP / 10))
         inner._solve([weaker], is_scaled=True)
         findings.proven = max(findings.proven, inner.findings.proven)
         findings.is_refuted |= inner.findings.is_refuted

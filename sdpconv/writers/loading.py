@@ -37,7 +37,9 @@ def load(path: str, format_name: str | None = None, limit: int | None = None) ->
     stamp = Stamp.find(content[:_STAMP_WITHIN].decode("latin-1"))
     if stamp is None:
         cause = "sdpconv did not write this file: the line that gives its form and sign is missing"
-        raise InputError.at(file, None, cause, "Name a file that 'sdpconv IN -o OUT' wrote.")
+        raise InputError.at(
+            file, None, cause, "Name a file that 'sdpconv IN -o OUT' wrote; or, to solve a model, give its --from."
+        )
     format_name = _format(path, format_name, content)
     try:
         program = FORMATS[format_name].load(content, stamp.form, stamp.sign)

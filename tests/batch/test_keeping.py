@@ -162,7 +162,7 @@ def test_one_archived_file_for_each_converted_input(no_processes, batch, models,
     with (out / "manifest.jsonl").open("a") as manifest:
         manifest.write('{"format_version": 1, "inp')  # as while a batch is at work
     before = snapshot(out)
-    assert archived_files(out) == [out / "a.task", out / "sub/deep/c.cbf.gz"]
+    assert archived_files(out)[0] == [out / "a.task", out / "sub/deep/c.cbf.gz"]
     assert snapshot(out) == before
     with pytest.raises(InputError, match="not an archive"):
         archived_files(models)

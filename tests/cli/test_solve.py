@@ -1,6 +1,8 @@
 import io
 import json
+import os
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -170,3 +172,19 @@ def test_a_number_without_a_proof_is_not_called_a_bound(command):
 def test_saving_never_overwrites_an_input(command):
     before = bank.written(bank.knapsack(), Path("k.mat")).read_bytes()
     assert (command("solve", "k.mat", "--save", "./k.mat").code, Path("k.mat").read_bytes()) == (2, before)
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="the system has no named pipes")
+def test_a_written_file_may_come_through_a_pipe(command):
+    os.mkfifo("pipe")
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(Path("pipe").write_bytes, Path("k.dat-s").read_bytes())
+        assert command("solve", "pipe", "--json").objects[0]["bound"] == approx(21)
+
+
+def test_a_tolerance_stops_the_solver_early_with_a_proven_bound(command):
+    convert(bank.five_cycle(), "c.cbf")
+    (found,) = command("solve", "c.cbf", "--tolerance", "1e-2", "--json").objects
+    assert found["status"] == "ok"
+    assert 1e-6 < found["residuals"]["gap"] <= 1e-2
+    assert bank.FIVE_CYCLE_BOUND <= found["safe_bound"] <= 1.02 * bank.FIVE_CYCLE_BOUND

@@ -11,7 +11,9 @@ from pytest import approx
 
 import sdpconv
 from sdpconv import InfeasibleError, InputError, LimitError, MissingDependencyError, Problem, solve
+from sdpconv.runtime.deadline import Deadline
 from sdpconv.solvers import capacity
+from sdpconv.solvers.attempt import Attempt
 from tests.solvers import bank
 from tests.solvers.bank import solve_program
 from tests.support import need_data
@@ -225,3 +227,10 @@ def test_a_relaxation_that_cannot_fit_is_refused_with_a_solver_that_can(solver, 
 def test_importing_the_converter_loads_no_solver():
     code = "import sys, sdpconv.pipeline; print([m for m in ('cvxopt', 'sdpconv.solvers.search') if m in sys.modules])"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
+
+
+def test_the_linear_rows_come_first_when_the_relaxation_will_not_end_in_time(monkeypatch):
+    monkeypatch.setattr(capacity, "_SPEED", 1e-3)
+    monkeypatch.setattr(Attempt, "_run_conic", lambda *_: monkeypatch.setattr(Deadline, "remaining", 0))
+    solution = solve(bank.knapsack(), "cvxopt", relax="rlt-dnn", time_limit=100)
+    assert (solution.status, solution.safe_bound) == ("failed", approx(bank.KNAPSACK_BOUND["max"]))

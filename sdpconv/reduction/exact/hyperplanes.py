@@ -13,7 +13,7 @@ from sdpconv.numerics.highs import Outcome, minimise
 from sdpconv.numerics.polyhedron import Polyhedron
 from sdpconv.numerics.tolerances import FEASIBLE_POINT, LEEWAY, NEW_DIRECTION, ON_HYPERPLANE
 from sdpconv.reduction.hull import affine_hull
-from sdpconv.runtime.deadline import Deadline
+from sdpconv.runtime.deadline import OUT_OF_TIME, Deadline
 
 _MOST_FALSE_POINTS = 30
 _DISTANCE_WEIGHT = 1e5
@@ -59,7 +59,7 @@ class Search:
                 if _proves_nothing_above(outcome, hyperplane):
                     break
                 if outcome.x is None or self.deadline.passed:
-                    raise Undecided(outcome.reason)
+                    raise Undecided(OUT_OF_TIME if self.deadline.passed else outcome.reason)
                 choice = np.round(outcome.x[:-1][self.problem.binary]) + 0.0
                 point = self._completed(model, hyperplane, choice)
                 if point is not None:
