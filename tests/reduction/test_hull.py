@@ -193,3 +193,18 @@ def test_a_big_m_cannot_hide_an_equality_from_the_interior_point(big):
 def test_a_row_whose_slack_is_tiny_only_beside_its_big_m_is_no_equation(M):
     problem = Problem(np.zeros(4), [[M, 2, M, 0], [0, 1, 0, 1], [-1, -1, -1, -1]], row_upper=[2, 1, -1], binary=True)
     assert_in_face(find_face(problem), [(0, 0, 0, 1), (0, 1, 0, 0)])
+
+
+@pytest.mark.parametrize("method", ["affine", "probe"])
+@pytest.mark.parametrize("M", [1e9, 1e13, 1e15])
+def test_a_side_that_is_tiny_only_beside_a_fixed_big_m_is_not_zero(M, method):
+    A = [[0, -2, 0, M - 4], [-2, M + 4, -M - 1, M - 1], [4, M, -1, 1 - M]]
+    problem = Problem(np.zeros(4), A, row_lower=[M - 4, M - 6, 4 - M], row_upper=[M - 4, np.inf, np.inf], binary=True)
+    assert_in_face(find_face(problem, method), [(1, 0, 0, 1)])
+
+
+def test_a_binary_whose_bounds_differ_by_a_hair_is_fixed_at_the_whole_one():
+    M = 1e15
+    A = [[-4, M - 3, -2], [-2, -M, M + 1], [-M - 1, 3 - M, M], [0, -M - 3, 0]]
+    problem = Problem(np.zeros(3), A, row_lower=[0, 0, 0, -1], row_upper=[0, np.inf, 0, np.inf], binary=True)
+    assert_in_face(find_face(problem), [(0, 0, 0)])

@@ -81,6 +81,8 @@ def _by_kind(sides: Mask, polyhedron: Polyhedron) -> list[Mask]:
 def _tightened(polyhedron: Polyhedron, row_below: Mask, row_above: Mask, below: Mask, above: Mask) -> Polyhedron:
     """With each proven side made an explicit equality."""
     row_lower = np.where(row_above, polyhedron.row_upper, polyhedron.row_lower)
+    # Bounds can both be proven and still differ by a hair. The whole number is then the one that a binary can take.
+    above = above & ~(below & (polyhedron.lower == np.rint(polyhedron.lower)))
     lower = np.where(above, polyhedron.upper, polyhedron.lower)
     row_upper, upper = np.where(row_below, row_lower, polyhedron.row_upper), np.where(below, lower, polyhedron.upper)
     return Polyhedron(polyhedron.A, row_lower, row_upper, lower, upper)

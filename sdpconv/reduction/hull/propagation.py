@@ -13,6 +13,7 @@ from sdpconv.numerics.arrays import (
     chunks,
     distinct,
     pointers,
+    reduce_rows,
     row_entries,
     row_lengths,
     row_maxima,
@@ -20,7 +21,7 @@ from sdpconv.numerics.arrays import (
     with_values,
 )
 from sdpconv.numerics.polyhedron import Polyhedron
-from sdpconv.numerics.tolerances import CANCELLATION, FIXING, INFEASIBILITY, ROUNDING
+from sdpconv.numerics.tolerances import CANCELLATION, FIXING, INFEASIBILITY, NEARLY_TIGHT, ROUNDING
 from sdpconv.runtime.deadline import Deadline
 
 _CHUNK = 100_000
@@ -55,7 +56,10 @@ def without_settled(polyhedron: Polyhedron) -> Polyhedron:
         shift, terms = A @ values, with_values(A, np.abs(A.data)) @ np.abs(values)
         A = A[:, free]
         scales = unit_scales(row_maxima(A))  # a big-M row is tiny once its switch is fixed
-        A, terms = scale_rows(A, scales), np.minimum(terms * scales, FIXING / CANCELLATION)
+        A = scale_rows(A, scales)
+        # What is left of a side is no rounding error if it gives the row's faintest variable room to move.
+        faintest = reduce_rows(np.minimum, np.abs(A.data), A.indptr, np.inf)
+        terms = np.minimum(terms * scales, np.minimum(FIXING, NEARLY_TIGHT * faintest) / CANCELLATION)
         row_lower, row_upper = (without_cancellation((side - shift) * scales, terms) for side in (row_lower, row_upper))
     lower, upper = polyhedron.lower[free], polyhedron.upper[free]
     rising = A.data > 0
