@@ -208,3 +208,10 @@ def test_a_binary_whose_bounds_differ_by_a_hair_is_fixed_at_the_whole_one():
     A = [[-4, M - 3, -2], [-2, -M, M + 1], [-M - 1, 3 - M, M], [0, -M - 3, 0]]
     problem = Problem(np.zeros(3), A, row_lower=[0, 0, 0, -1], row_upper=[0, np.inf, 0, np.inf], binary=True)
     assert_in_face(find_face(problem), [(0, 0, 0)])
+
+
+def test_the_rounding_of_fixed_big_m_terms_does_not_tighten_a_row():
+    M = 2.0**52
+    A = [[1, -M, -M - 2, -M - 1], [0, 0, 1, 1]]
+    problem = Problem(np.zeros(4), A, row_lower=[-2 * M - 2, 2], binary=True)
+    assert_in_face(find_face(problem), [(1, 0, 1, 1)])

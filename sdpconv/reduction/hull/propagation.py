@@ -56,11 +56,13 @@ def without_settled(polyhedron: Polyhedron) -> Polyhedron:
         shift, terms = A @ values, with_values(A, np.abs(A.data)) @ np.abs(values)
         A = A[:, free]
         scales = unit_scales(row_maxima(A))  # a big-M row is tiny once its switch is fixed
-        A = scale_rows(A, scales)
-        # What is left of a side is no rounding error if it gives the row's faintest variable room to move.
-        faintest = reduce_rows(np.minimum, np.abs(A.data), A.indptr, np.inf)
-        terms = np.minimum(terms * scales, np.minimum(FIXING, NEARLY_TIGHT * faintest) / CANCELLATION)
-        row_lower, row_upper = (without_cancellation((side - shift) * scales, terms) for side in (row_lower, row_upper))
+        A, terms = scale_rows(A, scales), terms * scales
+        # An amount that would move the row's faintest variable is neither rounded to 0 nor left to rounding error.
+        visible = NEARLY_TIGHT * reduce_rows(np.minimum, np.abs(A.data), A.indptr, np.inf)
+        blur = np.where((ROUNDING * terms > visible) & ~polyhedron.is_equality, ROUNDING * terms, 0.0)
+        terms = np.minimum(terms, np.minimum(FIXING, visible) / CANCELLATION)
+        row_lower = without_cancellation((row_lower - shift) * scales, terms) - blur
+        row_upper = without_cancellation((row_upper - shift) * scales, terms) + blur
     lower, upper = polyhedron.lower[free], polyhedron.upper[free]
     rising = A.data > 0
     ends = np.where(rising, lower[A.indices], upper[A.indices]), np.where(rising, upper[A.indices], lower[A.indices])
