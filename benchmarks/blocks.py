@@ -20,6 +20,8 @@ from sdpconv.runtime.processes import NoPointError, lines_of
 
 FLAGS = {"split": True, "scale": True}
 AGREEMENT = 1e-4
+CSDP_VARIABLES = 1150
+"""CSDP is run up to this size. Without the flags it takes half a minute there, and that grows with the cube."""
 FEWEST_ITERATIONS = 12
 """CSDP is stopped as soon as its pace shows that it cannot make so many within the cap."""
 
@@ -67,7 +69,7 @@ def agrees(value: float, solution: sdpconv.Solution | None) -> bool:
 
 
 def miplib(folder: Path, scratch: Path, cap: float) -> None:
-    shares, largest, costs, gains, counts = [], [], [], [], np.zeros(4, dtype=int)
+    shares, largest, costs, gains, counts = [], [], [], [], np.zeros(5, dtype=int)
     for instance in (instance for instance in instances(folder) if not instance.is_cnf):
         plain, plain_seconds = converted(instance.path, scratch / "plain.dat-s")
         split, split_seconds = converted(instance.path, scratch / "split.dat-s", **FLAGS)
@@ -81,10 +83,12 @@ def miplib(folder: Path, scratch: Path, cap: float) -> None:
         if cap:
             solution, seconds = solved(split, cap)
             is_solved = bool(solution and solution.status == "ok" and seconds <= cap)
-            before, before_seconds = csdp(plain, cap)
+            is_small = size <= CSDP_VARIABLES + 1
+            before, before_seconds = csdp(plain, cap) if is_small else (math.nan, cap)
             after, after_seconds = (math.nan, cap) if math.isnan(before) else csdp(split, cap)
             is_proven = is_solved and solution.safe_bound is not None and agrees(solution.safe_bound, solution)
-            counts += [agrees(before, solution), agrees(after, solution), is_solved, is_proven]
+            has_ended = not math.isnan(before)
+            counts += [is_solved, is_proven, has_ended, agrees(before, solution), agrees(after, solution)]
             gains += [before_seconds / after_seconds] * (agrees(before, solution) and agrees(after, solution))
             line += f"; solve {solution and (solution.solver, solution.bound, solution.safe_bound)} in {seconds:.1f} s"
             line += f"; CSDP {before} in {before_seconds:.2f} s, and {after} in {after_seconds:.2f} s"
@@ -97,8 +101,14 @@ def miplib(folder: Path, scratch: Path, cap: float) -> None:
         ("conversion time with over without, median", median(costs)),
     ]
     if cap:
-        labels = ("CSDP, without", "CSDP, with, where it ended without", "sdpconv solve, with", "of those, proven")
-        rows += [(f"right within {cap:g} s: {label}", int(count)) for label, count in zip(labels, counts, strict=True)]
+        labels = (
+            f"sdpconv solve, with the flags: status ok within {cap:g} s",
+            "of those, proven",
+            f"CSDP without the flags, up to {CSDP_VARIABLES:,} variables: ends within {cap:g} s",
+            "of those, with the right value",
+            "of those that end, with the right value when the flags are given",
+        )
+        rows += [(label, int(count)) for label, count in zip(labels, counts, strict=True)]
         rows.append((f"CSDP's time without over with, geometric mean of {len(gains)}", geometric_mean(gains)))
     print_table("MIPLIB", ("", "value"), rows)
 
