@@ -88,8 +88,9 @@ class Search:
                 judge = Judge(better, self.deadline)
                 self._attempt(judge, plan)
         for other in others[:3]:
-            is_affordable = other.seconds <= max(capacity.QUICK, 3 * plan.seconds)
-            if is_affordable and self._wants_more(self.findings.estimated_error):
+            error = self.findings.estimated_error
+            patience = capacity.QUICK if error > QUIET_GAP else capacity.QUICK / 10  # one more digit is worth little
+            if other.seconds <= max(patience, 3 * plan.seconds) and self._wants_more(error):
                 self._attempt(judge, other)
         return judge, plan
 
