@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 from types import SimpleNamespace
 
 import pytest
@@ -9,6 +10,11 @@ from sdpconv.cli import run
 
 # The matrices are tiny, and the tests already run side by side.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# In the background or under nohup these are ignored, and commands would inherit that. A handler is not inherited.
+for ending in (signal.SIGINT, signal.SIGHUP):
+    if signal.getsignal(ending) == signal.SIG_IGN:
+        signal.signal(ending, lambda *_: None)
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)

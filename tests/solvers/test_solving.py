@@ -110,7 +110,8 @@ def test_the_packages_return_their_rays(solver):
 def test_an_unbounded_lp_has_no_ray_in_the_relaxation_and_is_still_reported(relaxation, solver, form):
     bank.need_solver(solver)
     problem = Problem([1, 1, 1], [[1, 1, -1]], row_lower=1, row_upper=1, lower=-np.inf, binary=[0, 1, 0])
-    assert solve_program(bank.program(problem, form, relaxation), solver).status == "unbounded"
+    solution = solve_program(bank.program(problem, form, relaxation), solver)
+    assert (solution.status, solution.safe_bound) == ("unbounded", None)
 
 
 @each_form

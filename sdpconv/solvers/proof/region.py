@@ -64,8 +64,9 @@ def tightened(separable: Separable, cutoffs: Sparse, box: Box, far: Mask, in_blo
         """What follows for points whose unbounded variables are within `radius`."""
         assumed = box.within(np.where(endless, -radius, -np.inf), np.where(endless, radius, np.inf))
         least = [_lp_bound(P, row.toarray().ravel(), y, assumed) for row, y in zip(costs, multipliers, strict=True)]
-        constants = unit_rows(np.zeros(len(least), dtype=np.int64), P.size, -np.nan_to_num(least, neginf=-1e300))
-        return propagated(box, (costs + constants).astype(complex))
+        known = np.flatnonzero(np.isfinite(least))
+        constants = unit_rows(np.zeros(len(known), dtype=np.int64), P.size, -np.array(least)[known])
+        return propagated(box, (costs[known] + constants).astype(complex))
 
     # The multipliers miss by a little, so they prove t <= B + e t for the size t of the unbounded variables. That
     # holds t down if e < 1, which shows in how the box grows with the radius.
