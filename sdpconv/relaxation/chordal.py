@@ -20,6 +20,9 @@ _BLOCK_COST = 1e5
 _LITTLE_LOSS, _GREAT_GAIN = 3, 30
 """Small cliques are taken if they cost a dense solver little, or spare a sparse one nearly all."""
 
+_CROWDED = 10
+"""AMD's own threshold for a degree, in square roots of the number of vertices."""
+
 
 @dataclass(frozen=True)
 class _Tree:
@@ -122,10 +125,14 @@ def _links(shared: Indices) -> int:
 
 
 def _minimum_degree_order(edges: Sparse) -> Indices:
+    """AMD would put the crowded vertices last too, but CVXOPT takes the square of a vertex's degree to load it."""
     from cvxopt import amd, matrix, spmatrix
 
-    rows, columns = (matrix(index.astype(np.int64)) for index in edges.tocoo().coords)
-    return np.array(amd.order(spmatrix(1.0, rows, columns, edges.shape))).ravel()
+    ends, count = np.array(edges.tocoo().coords), edges.shape[0]
+    is_crowded = np.bincount(ends.ravel(), minlength=count) > _CROWDED * count**0.5
+    rows, columns = (matrix(index.astype(np.int64)) for index in ends[:, ~is_crowded[ends].any(axis=0)])
+    order = np.array(amd.order(spmatrix(1.0, rows, columns, edges.shape))).ravel()
+    return np.r_[order[~is_crowded[order]], np.flatnonzero(is_crowded)]
 
 
 def _clique_tree(edges: Sparse, rows_per_vertex: float) -> _Tree:
