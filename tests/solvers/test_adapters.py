@@ -17,7 +17,7 @@ from sdpconv.runtime import progress
 from sdpconv.runtime.deadline import NEVER
 from sdpconv.runtime.processes import NoPointError
 from sdpconv.solvers import capacity
-from sdpconv.solvers.adapters import cvxopt, external, mosek
+from sdpconv.solvers.adapters import csdp, cvxopt, external, mosek
 from sdpconv.solvers.pair import Pair
 from sdpconv.writers.mosek_api import program_of
 from tests.small_problems import sparse_problem
@@ -58,6 +58,15 @@ def test_a_program_that_misbehaves_gives_no_bound(script, reason, fake_csdp, pro
     solution = solve_program(program, "csdp")
     assert (solution.status, solution.bound) == ("failed", None)
     assert re.search(reason, solution.reason)
+
+
+@posix
+@pytest.mark.parametrize(("ending", "steps"), [("Success: SDP solved", ["0"]), ("Failure: stuck", ["0", "1"])])
+def test_csdp_runs_again_with_affine_steps_only_after_a_failure(ending, steps, fake_csdp, program, tmp_path):
+    log = tmp_path / "parameters"
+    fake_csdp(f"cat param.csdp >> {log}; echo '{ending}'; printf '0 0 0 0 0 0\\n2 1 1 1 1\\n' > $2")
+    csdp.solve(Pair.of(program), 1e-8, NEVER, lambda _: None)
+    assert re.findall(r"affine=(\d)", log.read_text()) == steps
 
 
 @posix

@@ -21,4 +21,5 @@ def solve(pair: Pair, tolerance: float, deadline: Deadline, watch: Watch) -> Non
             limits = "".join(f"{name}={tolerance:e}\n" for name in ("axtol", "atytol", "objtol"))
             return [require(), PROGRAM, SOLUTION], {"param.csdp": f"{limits}maxiter={iterations}\naffine={affine}\n"}
 
-        Program(invocation, _STEP, _ENDING).solve(pair, deadline, watch)
+        if Program(invocation, _STEP, _ENDING).solve(pair, deadline, watch).startswith("Success"):
+            return

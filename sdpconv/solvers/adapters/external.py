@@ -30,8 +30,8 @@ class Program:
     ending: str
     """A pattern for its own status."""
 
-    def solve(self, pair: Pair, deadline: Deadline, watch: Watch) -> None:
-        """In an empty folder, since these programs read and leave files in theirs."""
+    def solve(self, pair: Pair, deadline: Deadline, watch: Watch) -> str:
+        """In an empty folder, since these programs read and leave files in theirs. Returns its own status."""
         with scratch_folder() as folder:
             program = sdpa.padded(pair.program())
             with (folder / PROGRAM).open("wb") as stream:
@@ -43,6 +43,7 @@ class Program:
                 raise NoPointError("the solver left an incomplete solution file") from None
         x = np.delete(point.x, np.s_[pair.scalars : program.scalars])
         watch(replace(point, x=x, message=said))
+        return said
 
     def _run(self, folder: Path, iterations: int, deadline: Deadline, watch: Watch) -> str:
         """A program that is killed leaves nothing. So one that looks too slow is begun again with fewer iterations."""
