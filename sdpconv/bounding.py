@@ -2,6 +2,7 @@
 
 import os
 import time
+from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
 
@@ -12,14 +13,14 @@ from sdpconv.errors import InfeasibleError, InputError, LimitError, check_choice
 from sdpconv.model.face import Face
 from sdpconv.model.problem import Problem
 from sdpconv.model.sdp import Sdp
-from sdpconv.model.solution import Solution, with_warnings
+from sdpconv.model.solution import Interrupted, Solution, with_bound_of, with_warnings
 from sdpconv.pipeline import Options, Run
 from sdpconv.readers import MAX_INPUT_BYTES, MAX_VARIABLES
-from sdpconv.relaxation import MAX_NONZEROS
+from sdpconv.relaxation import MAX_NONZEROS, relax
 from sdpconv.relaxation.standard_form import FORMS
 from sdpconv.runtime import progress
 from sdpconv.runtime.compression import split_compression
-from sdpconv.runtime.deadline import Deadline
+from sdpconv.runtime.deadline import NEVER, Deadline
 from sdpconv.solvers import factored
 from sdpconv.solvers.adapters import ADAPTERS, adapter
 from sdpconv.solvers.recovery import recover_solution
@@ -31,7 +32,7 @@ from sdpconv.writers.map_file import find_map
 
 SOLVERS = ("auto", *ADAPTERS, "highs", "admm")
 
-_REDUCTION_SHARE = 0.5
+_REDUCTION_SHARE, _LP_SHARE = 0.5, 0.3
 _FOR_MODELS = ("relax", "fr", "presolve", "weights", "random_weights", "max_fill", "max_nonzeros", "max_variables")
 
 
@@ -154,12 +155,31 @@ def _check_no_model_options(options: Options) -> None:
 def _solve_model(run: Run, settings: Settings) -> Solution:
     problem, start = run.read(), time.perf_counter()
     try:
-        found = _solve_face(run, run.reduce(problem), settings)
+        found = _solve_or_fall_back(run, run.reduce(problem), settings)
     except InfeasibleError as error:
         found = Solution(status="infeasible", reason=str(error), solver=settings.solver, sense=problem.sense)
     earlier = run.report.seconds
     start += earlier.get("reduce", 0.0) + earlier.get("relax", 0.0)
     return _timed(with_warnings(found, run.report.warnings), start, "solve", **earlier)
+
+
+def _solve_or_fall_back(run: Run, face: Face, settings: Settings) -> Solution:
+    """An unfinished solve still gets the LP's bound. On a face, an eliminated binary's bounds are no linear rows."""
+    problem = face.problem
+    if face.order > problem.variables or problem.Q.nnz or problem.quadratic_rows:
+        return _solve_face(run, face, settings)
+
+    def solve_lp() -> Solution | None:
+        with suppress(InfeasibleError, LimitError):
+            return solve_sdp(relax(problem, split=True), Settings(deadline=settings.deadline.share(_LP_SHARE)))
+        return None
+
+    lp = None if settings.deadline == NEVER else solve_lp()
+    try:
+        found = _solve_face(run, face, settings)
+    except Interrupted as stop:
+        raise Interrupted(with_bound_of(stop.solution, lp)) from None
+    return with_bound_of(found, lp or solve_lp()) if found.status == "failed" else found
 
 
 def _solve_face(run: Run, face: Face, settings: Settings) -> Solution:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from sdpconv.model.problem import Sense
+from sdpconv.model.problem import Sense, direction
 from sdpconv.model.report import Status
 from sdpconv.numerics.arrays import Floats
 
@@ -54,6 +54,15 @@ class Solution:
 def with_warnings(solution: Solution, earlier: Iterable[str], **changes: Any) -> Solution:
     """Unlike dataclasses.replace by itself, this leaves R uncompleted."""
     return replace(solution, R=vars(solution)["R"], warnings=(*earlier, *solution.warnings), **changes)
+
+
+def with_bound_of(solution: Solution, other: Solution | None) -> Solution:
+    """If that is the better proven bound on the same problem."""
+    if other is None or other.safe_bound is None:
+        return solution
+    if solution.safe_bound is not None and direction(solution.sense) * (solution.safe_bound - other.safe_bound) >= 0:
+        return solution
+    return with_warnings(solution, (), safe_bound=other.safe_bound, rounded_bound=other.rounded_bound)
 
 
 class Interrupted(KeyboardInterrupt):

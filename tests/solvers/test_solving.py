@@ -12,6 +12,7 @@ from pytest import approx
 import sdpconv
 from sdpconv import InfeasibleError, InputError, LimitError, MissingDependencyError, Problem, solve
 from sdpconv.runtime.deadline import Deadline
+from sdpconv.runtime.processes import NoPointError
 from sdpconv.solvers import capacity
 from sdpconv.solvers.attempt import Attempt
 from tests.solvers import bank
@@ -235,3 +236,21 @@ def test_the_linear_rows_come_first_when_the_relaxation_will_not_end_in_time(mon
     monkeypatch.setattr(Attempt, "_run_conic", lambda *_: monkeypatch.setattr(Deadline, "remaining", 0))
     solution = solve(bank.knapsack(), "cvxopt", relax="rlt-dnn", time_limit=100)
     assert (solution.status, solution.safe_bound) == ("failed", approx(bank.KNAPSACK_BOUND["max"]))
+
+
+@each_sense
+@pytest.mark.parametrize(("limit", "ending"), [(None, NoPointError), (100, NoPointError), (100, KeyboardInterrupt)])
+def test_an_unfinished_solve_on_a_face_has_the_bound_of_the_lp(sense, limit, ending, monkeypatch):
+    """The cheapest binary is eliminated. Without its upper bound, the linear rows would prove only 2."""
+
+    def stop(*_):
+        raise ending
+
+    monkeypatch.setattr(Attempt, "_run_conic", stop)
+    sign = 1 if sense == "min" else -1
+    problem = Problem(sign * np.arange(1, 5), np.ones((1, 4)), row_lower=2, row_upper=2, binary=True, sense=sense)
+    try:
+        solution = solve(problem, fr="affine", time_limit=limit)
+    except KeyboardInterrupt as interrupted:
+        solution = interrupted.solution
+    assert (solution.status, solution.safe_bound, solution.rounded_bound) == ("failed", approx(3 * sign), 3 * sign)
