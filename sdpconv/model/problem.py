@@ -1,6 +1,6 @@
 """The optimisation problem that readers produce and every later stage consumes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from sdpconv.errors import InputError
+from sdpconv.model.on_request import OnRequest
 from sdpconv.numerics.affine import homogenised
 from sdpconv.numerics.arrays import Floats, Mask, Sparse, index_type
 from sdpconv.numerics.tolerances import INFINITE_BOUND
@@ -74,9 +75,9 @@ class Problem:
     constant: float
     sense: Sense
     quadratic_rows: tuple[QuadraticRow, ...]
-    names: tuple[str, ...]
-    warnings: tuple[str, ...]
-    source: Source | None
+    names: OnRequest[tuple[str, ...]] = OnRequest()
+    warnings: tuple[str, ...] = ()
+    source: Source | None = None
 
     def __init__(
         self,
@@ -296,17 +297,25 @@ def _symmetric(label: str, values: MatrixLike) -> sp.coo_array:
     return _matrix(label, sp.coo_array((np.tile(matrix.data / 2, 2), both), shape=matrix.shape), None)
 
 
-class Numbered(tuple[str, ...]):
-    """x1, x2, and so on. Ten million of them take seconds to check for repeats, and they have none."""
+class Numbered(Sequence[str]):
+    """x1, x2, and so on. Ten million of them take seconds to spell out, and a refusal needs none."""
 
-    @classmethod
-    def upto(cls, count: int) -> "Numbered":
-        return cls([f"x{number}" for number in range(1, count + 1)])
+    def __init__(self, count: int) -> None:
+        self.numbers = range(1, count + 1)
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.spelled()[index] if isinstance(index, slice) else f"x{self.numbers[index]}"
+
+    def spelled(self) -> tuple[str, ...]:
+        return tuple([f"x{number}" for number in self.numbers])
 
 
-def _names(names: Sequence[str] | None, size: int) -> tuple[str, ...]:
+def _names(names: Sequence[str] | None, size: int) -> tuple[str, ...] | Callable[[], tuple[str, ...]]:
     if names is None or (isinstance(names, Numbered) and len(names) == size):
-        return tuple(Numbered.upto(size) if names is None else names)
+        return Numbered(size).spelled
     if len(names) != size or len(set(names)) != size:
         raise InputError(f"names must be {size} different strings")
     return tuple(map(str, names))

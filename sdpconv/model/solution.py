@@ -1,24 +1,13 @@
 """What solving a relaxation found out."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from sdpconv.model.on_request import OnRequest
 from sdpconv.model.problem import Sense, direction
 from sdpconv.model.report import Status
 from sdpconv.numerics.arrays import Floats
-
-
-class _OnRequest:
-    """A field that may be given as a function, which is called when the field is first read."""
-
-    def __get__(self, instance: object, owner: type) -> Floats | None:
-        if instance is not None and callable(vars(instance)["R"]):
-            vars(instance)["R"] = vars(instance)["R"]()
-        return None if instance is None else vars(instance)["R"]
-
-    def __set__(self, instance: object, value: Floats | Callable[[], Floats] | None) -> None:
-        vars(instance)["R"] = value
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -39,7 +28,7 @@ class Solution:
     """`safe_bound`, moved on to the next value that the objective can take, if those are whole steps apart."""
     x: dict[str, float] | None = None
     """The first column of Y = V R V', by name. None for a file without a map."""
-    R: _OnRequest = _OnRequest()
+    R: OnRequest[Floats | None] = OnRequest()
     """Dense and PSD. It is completed from its blocks when first read."""
     residuals: dict[str, float] = field(default_factory=dict)
     """'primal', 'dual' and 'gap'; or 'ray', if infeasible or unbounded. Computed here, never taken from the solver."""

@@ -132,7 +132,7 @@ def _minimum_degree_order(edges: Sparse) -> Indices:
     is_crowded = np.bincount(ends.ravel(), minlength=count) > _CROWDED * count**0.5
     rows, columns = (matrix(index.astype(np.int64)) for index in ends[:, ~is_crowded[ends].any(axis=0)])
     order = np.array(amd.order(spmatrix(1.0, rows, columns, edges.shape))).ravel()
-    return np.r_[order[~is_crowded[order]], np.flatnonzero(is_crowded)]
+    return np.concatenate([order[~is_crowded[order]], np.flatnonzero(is_crowded)])
 
 
 def _clique_tree(edges: Sparse, rows_per_vertex: float) -> _Tree:

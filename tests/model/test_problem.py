@@ -1,3 +1,7 @@
+import copy
+import pickle
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -51,3 +55,9 @@ def test_objective_and_violation():
 def test_bad_arrays_are_refused(arguments):
     with pytest.raises(InputError):
         Problem(**({"c": [1, 2]} | arguments))
+
+
+def test_default_names_are_a_plain_tuple_however_the_problem_is_copied():
+    problem = Problem([1, 2])
+    for each in (pickle.loads(pickle.dumps(problem)), copy.deepcopy(problem), replace(problem, sense="max"), problem):
+        assert (type(each.names), each.names) == (tuple, ("x1", "x2"))

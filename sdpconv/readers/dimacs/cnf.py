@@ -16,4 +16,4 @@ def parse(document: Document) -> Draft:
     size = clauses.count_variables(body, literals)
     del body
     codes, indptr = clauses.literal_sets(literals, np.diff(ends, prepend=-1) - 1, size)
-    return clauses.binary_draft(Numbered.upto(size), np.zeros(size), *clauses.clause_rows(codes, indptr, size))
+    return clauses.binary_draft(Numbered(size), np.zeros(size), *clauses.clause_rows(codes, indptr, size))
