@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from sdpconv import readers
 from sdpconv.errors import InfeasibleError, InputError, LimitError, check_choice, check_limit, check_type
+from sdpconv.model.conic import FORMS
 from sdpconv.model.face import Face
 from sdpconv.model.problem import Problem
 from sdpconv.model.sdp import Sdp
@@ -17,7 +18,6 @@ from sdpconv.model.solution import Interrupted, Solution, with_bound_of, with_wa
 from sdpconv.pipeline import Options, Run
 from sdpconv.readers import MAX_INPUT_BYTES, MAX_VARIABLES
 from sdpconv.relaxation import MAX_NONZEROS, relax
-from sdpconv.relaxation.standard_form import FORMS
 from sdpconv.runtime import progress
 from sdpconv.runtime.compression import split_compression
 from sdpconv.runtime.deadline import NEVER, Deadline

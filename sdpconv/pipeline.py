@@ -1,4 +1,4 @@
-"""The stages, joined."""
+"""The stages, joined. Those that write and solve are imported when they run, so that `info` starts quickly."""
 
 import os
 import time
@@ -10,19 +10,15 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from sdpconv.errors import InfeasibleError, InputError, SdpconvError, check_choice, printable
-from sdpconv.model.conic import ConicProgram
+from sdpconv.model.conic import FORMS, ConicProgram
 from sdpconv.model.face import Face
 from sdpconv.model.problem import Problem
 from sdpconv.model.report import Report
 from sdpconv.model.sdp import Sdp
-from sdpconv.output import program_for
 from sdpconv.readers import MAX_INPUT_BYTES, MAX_VARIABLES, read
 from sdpconv.reduction import METHODS, find_face
 from sdpconv.relaxation import MAX_NONZEROS, RELAXATIONS, relax
-from sdpconv.relaxation.standard_form import FORMS
 from sdpconv.runtime import progress
-from sdpconv.writers import check_output, is_stream, write_program
-from sdpconv.writers.formats import output_format
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,6 +154,8 @@ class Run:
             self.report.fr_complete = True
 
     def _check_output(self, output: str, to_format: str | None) -> None:
+        from sdpconv.writers import check_output, is_stream
+
         for source in (self.source, self.options.weights):
             if isinstance(source, str | os.PathLike) and same_file(source, output):
                 raise InputError(f"the output {printable(output)} is also an input.\n  Choose another output path.")
@@ -166,6 +164,9 @@ class Run:
             raise InputError("--verify reads the file back, so it cannot follow a stream.\n  Write to a file.")
 
     def _write(self, sdp: Sdp, outputs: Sequence[str], to_format: str | None) -> None:
+        from sdpconv.output import program_for
+        from sdpconv.writers import write_program
+
         report, options = self.report, self.options
         with self._timed("relax"):
             program = program_for(sdp, options.form, options.max_nonzeros, split=options.split, scale=options.scale)
@@ -181,8 +182,9 @@ class Run:
             report.warnings += [warning for warning in written.warnings if warning not in report.warnings]
 
     def _verify(self, sdp: Sdp, outputs: Sequence[str], to_format: str | None) -> None:
-        from sdpconv.solvers.solving import solve_if_quick  # the solvers take long to import
+        from sdpconv.solvers.solving import solve_if_quick
         from sdpconv.verification import verify
+        from sdpconv.writers.formats import output_format
 
         layout = self.program.layout if self.program else None
         for output in outputs:

@@ -4,20 +4,16 @@ from dataclasses import asdict, replace
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
 from sdpconv.cli import printing
 from sdpconv.cli.options import chosen_methods, json_option, reading_options, reduction_options
 from sdpconv.cli.progress_bar import progress_bar
-from sdpconv.cli.summary import bound_side, order_text, problem_text, remarks, report_failure, worst_code
+from sdpconv.cli.summary import order_text, problem_text, remarks, report_failure, worst_code
 from sdpconv.errors import InfeasibleError, SdpconvError
-from sdpconv.model.conic import problem_sense
 from sdpconv.model.problem import Problem
 from sdpconv.model.report import Report
 from sdpconv.pipeline import Options, Run
-from sdpconv.runtime.opening import label
-from sdpconv.writers.formats import FORMATS
-from sdpconv.writers.loading import Loaded, is_ours, load
+from sdpconv.readers import format_of_name
 
 _METHOD_KEYS = ("fr", "status", "reason", "fr_complete", "order", "slater", "seconds")
 _PROBLEM_KEYS = ("input", "variables", "binaries", "rows", "sense", "original_order", "warnings")
@@ -43,10 +39,14 @@ def info(sources: tuple[str, ...], fr: tuple[str, ...], affine_fr: bool, as_json
     """
     methods, codes = chosen_methods(fr, affine_fr), []
     for number, source in enumerate(sources):
-        options, loaded = Options(fr=methods[0], **flags), None
+        options, sdp = Options(fr=methods[0], **flags), None
         by_method: list[Report] = []
-        if options.from_format is None and is_ours(source):
-            whole, loaded, code = _examine_sdp(source, options)
+        if not (options.from_format or format_of_name(source)):
+            from sdpconv.cli.sdp_info import describe  # a model need not wait for the output formats to load
+
+            sdp = describe(source, options)
+        if sdp:
+            whole, code = sdp.report, sdp.exit_code
         else:
             with progress_bar():
                 whole, by_method, code = _examine(source, options, methods)
@@ -54,13 +54,13 @@ def info(sources: tuple[str, ...], fr: tuple[str, ...], affine_fr: bool, as_json
         printing.warn(whole.warnings)
         if as_json:
             listed = [_picked(report, _METHOD_KEYS) for report in by_method]
-            sizes = _sdp_keys(loaded) if loaded else {}
+            sizes = sdp.keys if sdp else {}
             printing.say_json({**_picked(whole, _METHOD_KEYS + _PROBLEM_KEYS), "methods": listed, **sizes})
-        elif loaded or by_method:
+        elif (sdp and sdp.lines) or by_method:
             if number:
                 printing.say("")
-            if loaded:
-                _show_sdp(whole, loaded)
+            if sdp:
+                printing.say_fields(sdp.lines)
             else:
                 _show(whole, by_method)
         if code:
@@ -95,51 +95,6 @@ def _reduced(problem: Problem, options: Options) -> Report:
     except InfeasibleError as error:
         run.record(error)
     return run.report
-
-
-def _examine_sdp(source: str, options: Options) -> tuple[Report, Loaded | None, int]:
-    """It is read whole, as `solve` would, so a file that is described is also undamaged."""
-    report = Report(input=source)
-    if options.fr != "none":
-        report.warnings.append(f"{source} is a relaxation already, so --fr does not apply to it")
-    is_default = click.get_current_context().get_parameter_source("max_input_bytes") == ParameterSource.DEFAULT
-    try:
-        loaded = load(source, limit=None if is_default else options.max_input_bytes)
-    except SdpconvError as error:
-        report.status, report.reason = "failed", str(error)
-        return report, None, error.exit_code
-    report.sense = problem_sense(loaded.program)
-    return report, loaded, 0
-
-
-def _sdp_keys(loaded: Loaded) -> dict[str, object]:
-    program = loaded.program
-    return {
-        "format": loaded.format_name,
-        "form": program.form,
-        "sign": FORMATS[loaded.format_name].sign(program),
-        "constraints": program.rows,
-        "nonzeros": program.nonzeros,
-        "blocks": len(program.blocks),
-        "largest_block": max(program.blocks, default=0),
-        "scalars": program.scalars,
-    }
-
-
-def _show_sdp(report: Report, loaded: Loaded) -> None:
-    program, format = loaded.program, FORMATS[loaded.format_name]
-    blocks = printing.counted(len(program.blocks), "PSD block")
-    if program.blocks:
-        blocks += f"{', the largest' * (len(program.blocks) > 1)} of order {max(program.blocks):,}"
-    counts = ((program.scalars, "scalar"), (program.rows, "row"), (program.nonzeros, "nonzero"))
-    minus = "minus " if format.sign(program) < 0 else ""
-    printing.say_fields(
-        [
-            ("read", f"{label(str(report.input))}: an SDP relaxation by sdpconv, {format.title}, {program.form} form"),
-            ("size", ", ".join([blocks, *(printing.counted(*count) for count in counts)])),
-            ("bound", f"{minus}{format.value} is {bound_side(report.sense)}"),
-        ]
-    )
 
 
 def _picked(report: Report, keys: tuple[str, ...]) -> dict[str, object]:

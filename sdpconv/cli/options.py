@@ -5,10 +5,10 @@ from typing import Any, TypeVar
 
 import click
 
+from sdpconv.model.conic import FORMS
 from sdpconv.readers import FORMATS, MAX_INPUT_BYTES, MAX_VARIABLES
 from sdpconv.reduction import METHODS
 from sdpconv.relaxation import MAX_NONZEROS, RELAXATIONS
-from sdpconv.relaxation.standard_form import FORMS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

@@ -12,6 +12,7 @@ from sdpconv.numerics.arrays import Floats, Indices, Mask, Sparse, with_values
 from sdpconv.numerics.blocks import block_positions
 
 Form: TypeAlias = Literal["primal", "dual"]
+FORMS = ("auto", "primal", "dual")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

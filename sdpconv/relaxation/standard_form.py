@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpconv.errors import LimitError, check_choice
-from sdpconv.model.conic import ConicProgram, Embedding, Form
+from sdpconv.model.conic import FORMS, ConicProgram, Embedding, Form
 from sdpconv.model.problem import Sense, direction
 from sdpconv.model.sdp import Split, first_column
 from sdpconv.numerics.affine import constants_of, largest_coefficients, on_columns, unit_rows, unit_scales
@@ -31,8 +31,6 @@ from sdpconv.relaxation.presolve.duplicates import sift
 from sdpconv.relaxation.separable import Separable
 from sdpconv.relaxation.size import MAX_NONZEROS, check_size
 from sdpconv.runtime import progress
-
-FORMS = ("auto", "primal", "dual")
 
 _DUAL_REMEDIES = ["use --form primal"]
 
