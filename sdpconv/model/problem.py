@@ -1,6 +1,6 @@
 """The optimisation problem that readers produce and every later stage consumes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -307,15 +307,16 @@ class Numbered(Sequence[str]):
         return len(self.numbers)
 
     def __getitem__(self, index: Any) -> Any:
-        return self.spelled()[index] if isinstance(index, slice) else f"x{self.numbers[index]}"
+        return self()[index] if isinstance(index, slice) else f"x{self.numbers[index]}"
 
-    def spelled(self) -> tuple[str, ...]:
+    def __call__(self) -> tuple[str, ...]:
+        """For OnRequest. Until then it stands in for the tuple, as in Problem(**vars(problem))."""
         return tuple([f"x{number}" for number in self.numbers])
 
 
-def _names(names: Sequence[str] | None, size: int) -> tuple[str, ...] | Callable[[], tuple[str, ...]]:
+def _names(names: Sequence[str] | None, size: int) -> Sequence[str]:
     if names is None or (isinstance(names, Numbered) and len(names) == size):
-        return Numbered(size).spelled
+        return Numbered(size)
     if len(names) != size or len(set(names)) != size:
         raise InputError(f"names must be {size} different strings")
     return tuple(map(str, names))

@@ -59,5 +59,6 @@ def test_bad_arrays_are_refused(arguments):
 
 def test_default_names_are_a_plain_tuple_however_the_problem_is_copied():
     problem = Problem([1, 2])
-    for each in (pickle.loads(pickle.dumps(problem)), copy.deepcopy(problem), replace(problem, sense="max"), problem):
+    copies = [pickle.loads(pickle.dumps(problem)), copy.deepcopy(problem), Problem(**vars(problem))]
+    for each in (*copies, replace(problem, sense="max"), problem):
         assert (type(each.names), each.names) == (tuple, ("x1", "x2"))
