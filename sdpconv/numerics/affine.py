@@ -81,12 +81,12 @@ def without_cancellation(sums: Floats, terms: Floats) -> Floats:
     return np.where(np.isfinite(sums) & (np.abs(sums) <= CANCELLATION * terms), 0.0, sums)
 
 
-def substitute(forms: Sparse, basis: Sparse) -> Sparse:
-    """forms @ basis, without the entries that cancel up to rounding. Indices come out unsorted."""
+def substitute(forms: Sparse, basis: Sparse, zero: float = CANCELLATION) -> Sparse:
+    """forms @ basis, without the entries below `zero` times their terms. Indices come out unsorted."""
     product = forms @ basis
     sizes = with_values(forms, np.abs(forms.data))
     # A bound on each row's terms clears most entries, and spares the second product.
-    bound = CANCELLATION * (sizes @ row_maxima(basis))
+    bound = zero * (sizes @ row_maxima(basis))
     suspects = np.flatnonzero(np.abs(product.data) <= np.repeat(bound, row_lengths(product)))
     if not len(suspects):
         return product
@@ -94,7 +94,7 @@ def substitute(forms: Sparse, basis: Sparse) -> Sparse:
     terms = sizes[rows] @ with_values(basis, np.abs(basis.data))
     terms.sort_indices()
     keep = np.ones(product.nnz, dtype=bool)
-    keep[suspects] = np.abs(product.data[suspects]) > CANCELLATION * terms[local_rows, product.indices[suspects]]
+    keep[suspects] = np.abs(product.data[suspects]) > zero * terms[local_rows, product.indices[suspects]]
     return keep_entries(product, keep)
 
 

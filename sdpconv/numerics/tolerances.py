@@ -13,6 +13,9 @@ ROUNDING = 1e-15
 CANCELLATION = 1e-12
 """A sum this small, relative to its terms, is zero."""
 
+FAINT = 2.0**-47
+"""The same where a remainder may be all that matters, as in an objective or a square far from 0: 32 roundings."""
+
 NOISE = 1e-9
 """A whole row this small, relative to everything that went into it, is a combination of other rows."""
 
@@ -27,6 +30,10 @@ INFEASIBILITY = 1e-6
 
 PARALLEL_BITS = 42
 """Rows are parallel when their coefficients' ratios agree in this many leading bits, about 13 digits."""
+
+FAR_FOR_PRODUCTS, FAR_FOR_FACES = 1e6, 1e10
+"""The distances from 0 at which a whole unit of a product passes for CANCELLATION, and at which a variable's own
+rounding reaches INFEASIBILITY."""
 
 # Data that were rounded before they were typed
 

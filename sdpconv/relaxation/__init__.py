@@ -10,6 +10,8 @@ from sdpconv.model.sdp import Sdp
 from sdpconv.numerics.affine import largest_coefficients, unit_scales
 from sdpconv.numerics.arrays import Sparse, row_lengths, stack, triangle_size
 from sdpconv.numerics.intervals import Box
+from sdpconv.numerics.offsets import offsets
+from sdpconv.numerics.tolerances import FAR_FOR_FACES
 from sdpconv.relaxation import presolve as presolving
 from sdpconv.relaxation.constraints import RELAXATIONS, Block
 from sdpconv.relaxation.plan import Plan
@@ -45,6 +47,12 @@ def relax(
     progress.report("mapping the constraints")
     plan = Plan.checked(problem, face, relaxation, split, max_nonzeros)
     blocks, objective = plan.constraints, plan.objective
+    distances = offsets(plan.factors.P, problem.binary)[face.kept]
+    if relaxation != "shor" and distances.max(initial=0.0) > FAR_FOR_FACES:
+        raise InputError(
+            f"{problem.names[face.kept[distances.argmax()]]!r} is so far from 0 that its products would be rounding "
+            "error.\n  Measure it from a nearby origin, or use --relax shor."
+        )
     del plan
 
     equalities = stack(_expanded(blocks.equalities, face.order))
@@ -54,7 +62,7 @@ def relax(
     del blocks
     inequalities = stack(parts)
     del parts
-    if presolve:
+    if presolve and not distances.any():  # it could not tell sums of far products from rounding error
         equalities, inequalities = presolving.presolve(equalities, inequalities, implied_rows)
     else:
         equalities, inequalities = presolving.clean(equalities, inequalities)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
+import scipy.sparse as sp
 
 from sdpconv.errors import InfeasibleError
 from sdpconv.model.problem import Problem, quadratic_sides
@@ -156,9 +157,21 @@ def _one_minus(forms: Sparse) -> Sparse:
 
 
 def _quadratic_rows(problem: Problem, V: Tracked) -> Constraints:
-    equalities, inequalities = quadratic_sides(problem)
+    """A row whose constant is in doubt is loosened by that much, and such an equality becomes two inequalities."""
+
+    def with_errors(matrices: list[sp.coo_array]) -> list[tuple[sp.coo_array, float]]:
+        return list(zip(matrices, Quadratics.of(matrices, V).constant_errors(), strict=True)) if matrices else []
+
+    equal, unequal = map(with_errors, quadratic_sides(problem))
+    unequal += [(side, error) for M, error in equal if error for side in (M, -M)]
+    equalities = [M for M, error in equal if not error]
+    inequalities = [_raised(M, error) if error else M for M, error in unequal]
     return Constraints(
         [Quadratics.of(equalities, V)] if equalities else [],
         [Quadratics.of(inequalities, V)] if inequalities else [],
         [],
     )
+
+
+def _raised(M: sp.coo_array, amount: float) -> sp.coo_array:
+    return sp.coo_array((np.append(M.data, amount), (np.append(M.row, 0), np.append(M.col, 0))), shape=M.shape)

@@ -12,12 +12,13 @@ import scipy.sparse as sp
 
 from sdpconv.numerics.arrays import Floats, Indices, Sparse, triangle_position
 from sdpconv.numerics.intervals import DATA_ERROR, EPSILON, Box
+from sdpconv.numerics.tolerances import FAINT
 
 Ranges: TypeAlias = Callable[[Indices], Box]
 """Of the new variables in these columns."""
 
-_ERROR, _NOISE = 2 * EPSILON, 32 * EPSILON
-"""Relative to a coefficient's terms: what it is moved by, and below which it is taken for 0."""
+_ERROR = 2 * EPSILON
+"""What a coefficient is moved by, relative to its terms."""
 
 _LARGEST_REACH = 1e6
 """A variable with no nearer bound is taken to be about 1, as the error is then all but sure to be overstated."""
@@ -49,7 +50,7 @@ def on_the_safe_side(sums: Sparse, terms: Sparse, exact: float, direction: float
     allowance = 0.0
     if len(doubtful):
         box, errors = ranges(columns[doubtful]), errors[doubtful]
-        is_noise = np.abs(values[doubtful]) <= _NOISE * terms.data[doubtful]
+        is_noise = np.abs(values[doubtful]) <= FAINT * terms.data[doubtful]
         errors += is_noise * np.abs(values[doubtful])
         can_fall = ~is_noise & (box.lower >= 0)
         values[doubtful] = np.where(is_noise, 0.0, values[doubtful] - can_fall * errors)

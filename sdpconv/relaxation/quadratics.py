@@ -8,7 +8,7 @@ from operator import matmul
 import numpy as np
 import scipy.sparse as sp
 
-from sdpconv.numerics.affine import substitute
+from sdpconv.numerics.affine import constants_of, substitute
 from sdpconv.numerics.arrays import (
     Floats,
     Indices,
@@ -21,6 +21,7 @@ from sdpconv.numerics.arrays import (
 )
 from sdpconv.numerics.intervals import Box
 from sdpconv.numerics.rounding import Tracked
+from sdpconv.numerics.tolerances import FAINT, INFEASIBILITY, LOST_DIGITS
 from sdpconv.relaxation.objective import exact_below, on_the_safe_side, ranges_of_entries
 from sdpconv.relaxation.products import lifted_rows
 
@@ -54,7 +55,16 @@ class Quadratics:
         varying = self._sum_by_owner(np.abs(self.value) * coefficient[self.i] * reach[self.j])
         reach = np.maximum(reach, 1.0)
         overall = self._sum_by_owner(np.abs(self.value) * reach[self.i] * reach[self.j])
-        yield Tracked(self.forms(), np.column_stack([varying, overall])).without_noise()
+        yield Tracked(self.forms(partial(substitute, zero=FAINT)), np.column_stack([varying, overall])).without_noise()
+
+    def constant_errors(self) -> Floats:
+        """What each constant may be off by, where that matters: on a face far from 0, huge terms cancel in it."""
+        origin = constants_of(self.V.forms)
+        terms, smallest = self.value * origin[self.i] * origin[self.j], np.full(self.count, np.inf)
+        np.minimum.at(smallest, self.owner, np.where((self.i > 0) & (self.value != 0), np.abs(self.value), np.inf))
+        sizes = self._sum_by_owner(np.abs(terms))
+        cancels = np.abs(self._sum_by_owner(terms)) < LOST_DIGITS * sizes
+        return np.where(cancels & (FAINT * sizes > INFEASIBILITY * smallest), FAINT * sizes, 0.0)
 
     def as_objective(self, direction: float, box: Box) -> Sparse:
         """The one form. `box` holds [1; z]."""
@@ -64,7 +74,7 @@ class Quadratics:
             self.forms(matmul), sizes.forms(matmul), exact, direction, partial(ranges_of_entries, box=box)
         )
 
-    def forms(self, times: Callable[[Sparse, Sparse], Sparse] = substitute) -> Sparse:
+    def forms(self, times: Callable[[Sparse, Sparse], Sparse]) -> Sparse:
         """Every V' M V, from two products of matrices whose rows are the pairs (owner, index) that occur."""
         size, order = self.V.forms.shape
         pairs, pair_of_term = np.unique(self.owner * size + self.i, return_inverse=True)

@@ -4,26 +4,38 @@ In a regression on raw data, with years beside an intercept, the optimum is a ti
 of units helps, and solvers then report success with values far past the optimum.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
-from sdpconv.model.sdp import Split
-from sdpconv.numerics.affine import on_columns, substitute, used_columns, variable_counts
+from sdpconv.model.sdp import Split, at_square
+from sdpconv.numerics.affine import (
+    constants_of,
+    largest_coefficients,
+    on_columns,
+    substitute,
+    unit_rows,
+    used_columns,
+    variable_counts,
+)
 from sdpconv.numerics.arrays import (
     Floats,
     Indices,
     Mask,
     Sparse,
     keep_entries,
+    row_maxima,
     stack,
     triangle_index,
     triangle_position,
 )
-from sdpconv.numerics.intervals import EPSILON
-from sdpconv.numerics.tolerances import QUIET_GAP
+from sdpconv.numerics.intervals import DATA_ERROR, EPSILON, Box
+from sdpconv.numerics.tolerances import FAINT, INFEASIBILITY, QUIET_GAP
+from sdpconv.relaxation.objective import substituted
 from sdpconv.relaxation.products import row_products
 from sdpconv.relaxation.separable import Separable
 
@@ -32,9 +44,6 @@ _LARGEST = 100
 
 _CANCELLATION = 1e3
 """By how much the objective's terms must outweigh its value."""
-
-_FLAT = 32 * EPSILON
-"""Less curvature than this, relative to its terms, is what rounding leaves of none."""
 
 _MOST_FILL = 2_000_000
 
@@ -50,13 +59,14 @@ def whitened(relaxation: Split, direction: float) -> Split:
     M = np.zeros((len(rows), len(rows)))
     M[np.searchsorted(rows, i[inside]), np.searchsorted(rows, j[inside])] = direction * objective.data[inside] / 2
     M += M.T
-    found = _basis(M, _is_constrained(relaxation, rows[1:]))
+    box = Separable.of(relaxation).box
+    found = _basis(M, _is_constrained(relaxation, rows[1:]) & ((box.lower <= 0) & (box.upper >= 0))[rows[1:]])
     if found is None:
         return relaxation
-    (T, is_flat, value), box = found, Separable.of(relaxation).box
+    T, is_flat, value = found
     changed, terms = _congruence(M, T), np.abs(T).T @ np.abs(M) @ np.abs(T)
     is_inside = (box.lower[rows] <= T[:, 0]).all() and (T[:, 0] <= box.upper[rows]).all()
-    if not is_inside or (np.abs(changed) > _FLAT * terms)[is_flat].any():
+    if not is_inside or (np.abs(changed) > FAINT * terms)[is_flat].any():
         return relaxation
     # The model's decimals were rounded. By 2|ab| <= a^2 + b^2, this much off the diagonal makes up for that anywhere.
     rounding = EPSILON / 2 * (np.abs(T).T @ np.where(np.round(4 * M) == 4 * M, 0.0, np.abs(M)) @ np.abs(T))
@@ -71,7 +81,13 @@ def whitened(relaxation: Split, direction: float) -> Split:
     rest = [keep_entries(objective, ~inside), relaxation.equalities, relaxation.inequalities]
     if not (_keeps_the_blocks(relaxation, rows, T) and _fill(rest, basis) <= _MOST_FILL):
         return relaxation
-    others, equalities, inequalities = (_in_basis(forms, basis) for forms in rest)
+    others = _in_basis(rest[0], basis, partial(substituted, direction=direction, ranges=_unknown_ranges))
+    equalities, inequalities = (_in_basis(forms, basis, partial(substitute, zero=FAINT)) for forms in rest[1:])
+    # Huge terms may cancel in a row's constant too. An inequality is loosened by that error; an equality cannot be.
+    equality_errors, errors = (_constant_errors(forms, basis) for forms in rest[1:])
+    if (equality_errors > INFEASIBILITY * row_maxima(equalities)).any() or _is_far_off(equalities, inequalities):
+        return relaxation
+    inequalities = inequalities + unit_rows(np.zeros(len(errors), dtype=np.int64), objective.shape[1], errors)
     a, b = np.tril_indices(len(rows))
     exact = direction * changed[a, b] * np.where(a == b, 1, 2)
     objective = others + sp.csr_array((exact, (0 * a, triangle_index(rows[a], rows[b]))), shape=objective.shape)
@@ -95,7 +111,7 @@ def _basis(M: Floats, constrained: Mask) -> tuple[Floats, Mask, float] | None:
 
     sizes, count = np.sqrt(M.diagonal()[1:]), len(M) - 1
     H = M[1:, 1:] / np.outer(sizes, sizes)
-    factor, pivots, rank, _ = dpstrf(H, tol=_FLAT)
+    factor, pivots, rank, _ = dpstrf(H, tol=FAINT)
     curved, flat = pivots[:rank] - 1, pivots[rank:] - 1
     root = np.zeros((count, rank))
     root[curved] = np.linalg.inv(np.triu(factor[:rank, :rank])) / sizes[curved, None]
@@ -153,9 +169,25 @@ def entries_of_congruence(T: Sparse, entries: Indices) -> Sparse:
     return row_products(T[i], T[j])
 
 
-def _in_basis(forms: Sparse, basis: Sparse) -> Sparse:
+def _is_far_off(equalities: Sparse, inequalities: Sparse) -> bool:
+    """Whether a row holds only far from t = 0. Then the optimum is no small difference, and the units would be tiny."""
+    rows = stack([equalities, -equalities, inequalities])
+    return bool((-constants_of(rows) > _CANCELLATION * largest_coefficients(rows)).any())
+
+
+def _constant_errors(forms: Sparse, basis: Sparse) -> Floats:
+    """Beyond the DATA_ERROR that a proof allows for in any case."""
+    constants, terms = at_square(forms, constants_of(basis), 0.0)
+    return np.where(EPSILON * terms > DATA_ERROR * np.abs(constants), FAINT * terms, 0.0)
+
+
+def _unknown_ranges(columns: Indices) -> Box:
+    return Box(np.full(len(columns), -np.inf), np.full(len(columns), np.inf))
+
+
+def _in_basis(forms: Sparse, basis: Sparse, times: Callable[[Sparse, Sparse], Sparse]) -> Sparse:
     entries = used_columns([forms])
     images = entries_of_congruence(basis, entries)
     columns = used_columns([images])
-    changed = substitute(on_columns(forms, entries), on_columns(images, columns))
+    changed = times(on_columns(forms, entries), on_columns(images, columns))
     return sp.csr_array((changed.data, columns[changed.indices], changed.indptr), shape=forms.shape).sorted_indices()

@@ -47,7 +47,7 @@ def sift(inequalities: Sparse) -> Sifted:
     gap, size = level[one] + level[other], np.abs(level[one]) + np.abs(level[other])
     if (gap < -INFEASIBILITY * np.maximum(size, 1.0)).any():
         raise InfeasibleError("two constraints contradict each other")
-    closed = gap <= CANCELLATION * size
+    closed = gap <= np.minimum(CANCELLATION * size, INFEASIBILITY)  # far from 0, a gap of 1 is no rounding error
     equalities, opposites = rows[other[closed]], rows[one[closed]]
     keep[equalities] = keep[opposites] = False
     return Sifted(np.flatnonzero(keep), equalities, opposites)

@@ -1,0 +1,82 @@
+"""Timestamps and map coordinates: small differences of huge terms must never cut off a point."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from sdpconv import InputError, Problem, QuadraticRow, find_face, relax, solve
+from sdpconv.numerics.intervals import DATA_ERROR
+
+NORTHING, SECONDS, MILLISECONDS = 5_334_000, 1_700_000_000, 1_700_000_000_000
+
+
+def schedule(seed, origin):
+    """Random rows on three times and two switches, and a point that meets them."""
+    random, A = np.random.default_rng(seed), np.zeros((4, 5))
+    for row in A:
+        row[random.choice(3, 2, replace=False)] = 1, -random.integers(2)
+        row[3 + random.integers(2)] = random.choice([-400, -12, -4, 1, 10, 400])
+    lower = np.r_[np.full(3, float(origin)), 0, 0]
+    x = lower + np.r_[random.integers(0, 60, 3), random.integers(0, 2, 2)]
+    below, above = random.integers(0, 20, (2, 4)) * (random.random(4) < 0.7)
+    limits = {"lower": lower, "upper": x + 100, "row_lower": A @ x - below, "row_upper": A @ x + above}
+    return Problem([1, -1, 0, 7, -5], A, binary=[0, 0, 0, 1, 1], **limits), x
+
+
+def assert_lifts(problem, x, method, relaxation):
+    face = find_face(problem, method)
+    sdp, z = relax(problem, face, relaxation), np.r_[1, x[face.kept]]
+    assert face.V @ z == approx(np.r_[1, x], rel=0, abs=1e-3)
+    entries = np.outer(z, z)[np.tril_indices(face.order)]
+    for forms in (sdp.equalities, -sdp.equalities, sdp.inequalities):
+        assert (forms @ entries >= -DATA_ERROR * (abs(forms) @ np.abs(entries)) - 1e-6).all()
+
+
+@pytest.mark.parametrize(("method", "relaxation"), [("none", "rlt-dnn"), ("none", "rlt"), ("probe", "rlt")])
+def test_a_schedule_in_unix_time_keeps_its_points(method, relaxation):
+    for seed in range(25):
+        assert_lifts(*schedule(seed, SECONDS), method, relaxation)
+
+
+def test_in_milliseconds_nothing_is_reduced_and_only_shor_is_built():
+    problem, x = schedule(0, MILLISECONDS)
+    face = find_face(problem, "probe")
+    assert (face.order, face.complete) == (6, False)
+    assert "nearby origin" in face.warnings[-1]
+    assert_lifts(problem, x, "probe", "shor")
+    with pytest.raises(InputError, match="nearby origin, or use --relax shor"):
+        relax(problem, face, "dnn")
+
+
+def test_large_amounts_with_a_wide_range_are_not_far():
+    problem = Problem([1, 1, 1], [[1, -1, -3e12]], row_lower=2e12, row_upper=2e12, binary=[0, 0, 1])
+    face = find_face(problem, "equalities")
+    assert (face.order, face.complete, face.warnings) == (3, True, ())
+
+
+def test_bounds_one_apart_are_no_equation():
+    problem = Problem([-1], lower=MILLISECONDS, upper=MILLISECONDS + 1)
+    assert relax(problem).equalities.shape[0] == 0
+
+
+@pytest.mark.parametrize(("centre", "radius"), [(NORTHING, 10), (101_325, 0.125)])
+@pytest.mark.parametrize("is_equality", [False, True])
+def test_a_ball_around_a_far_minimum_does_not_shrink(centre, radius, is_equality):
+    """The optimum is on the ball, at u = radius and with the switch on. A smaller ball costs the switch's 50 r^2."""
+    Q, a, r2 = np.diag([1.0, 1, 0]), np.array([-2.0 * centre, 0, 0]), radius**2
+    ball = QuadraticRow(Q, a, lower=r2 - centre**2 if is_equality else -np.inf, upper=r2 - centre**2)
+    limits = {"row_lower": 0, "lower": [-np.inf, -np.inf, 0], "binary": [0, 0, 1], "quadratic_rows": [ball]}
+    solution = solve(Problem(a - [0, 0, 50 * r2], [[0, 1, -radius]], Q=Q, constant=centre**2 + 50 * r2, **limits))
+    assert solution.status != "infeasible"
+    assert all(bound <= r2 for bound in (solution.bound, solution.safe_bound) if bound is not None)
+    assert is_equality or solution.safe_bound == approx(r2, rel=1e-2)
+
+
+@pytest.mark.parametrize("is_equality", [False, True])
+@pytest.mark.parametrize("centre", [NORTHING, NORTHING + 0.3])
+def test_a_ball_around_a_fixed_far_point_does_not_shrink(centre, is_equality):
+    """The face puts the centre in for y, and leaves u^2 <= 16."""
+    limits = {"lower": 16 - centre**2 if is_equality else -np.inf, "upper": 16 - centre**2}
+    ball = QuadraticRow(np.eye(2), [-2 * centre, 0], **limits)
+    problem = Problem([0, 1], quadratic_rows=[ball], lower=[centre, -9], upper=[centre, 9])
+    assert -4.2 <= solve(problem, fr="affine").safe_bound <= -4
