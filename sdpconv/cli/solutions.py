@@ -63,7 +63,7 @@ def remedy(solution: Solution) -> str:
         is_file = "reduce" not in solution.seconds
         return f"{held} Raise --time-limit{'; or, for dnn and above, name the model, which admm can take' * is_file}."
     if "solve" not in solution.seconds:
-        return f"{held} Convert with --split --scale and solve again, or let 'sdpconv solve' do it."
+        return f"{held} Try 'sdpconv solve'; or convert with --split --scale, if the file lacks them."
     return f"{held} Another --solver may do better, and so may a relaxation on a smaller face."
 
 
@@ -74,7 +74,7 @@ def summary(solution: Solution) -> Iterator[tuple[str, str]]:
     if safe is not None:
         yield "bound", f"{safely_rounded(safe, sense)} (proven: {bound_side(sense)})"
     if safe is not None and solution.status == "unbounded":
-        yield "note", "that bound rests on the variables' ranges, of which --relax dnn would make better use"
+        yield "note", "that bound rests on the variables' ranges, of which a stronger --relax may make better use"
     if solution.rounded_bound is not None:
         yield "rounded", f"{solution.rounded_bound:.15g} (proven: the objective moves in whole steps)"
     if bound is not None and (safe is None or direction(sense) * (bound - safe) > 0):

@@ -38,6 +38,9 @@ _HEADROOM = 8
 _NOISE = 1e-10
 """A value this small, beside its range or the other terms of its rows, is the LP's way of saying zero."""
 
+_LARGEST_NOISE = 1e-6
+"""A larger value is meant, however loose a bound or a big-M it stands beside."""
+
 
 def scale(relaxation: Split, direction: float, deadline: Deadline = NEVER) -> Split:
     """`direction` times the objective is minimised."""
@@ -90,7 +93,9 @@ def sizes_near(separable: Separable, z: Floats, relaxation: Split) -> Floats:
     fixed = relaxation.binary | (np.arange(len(z)) == 0)
     costs = keep_entries(separable.objective, separable.objective.indices > 0)
     rows, reach = stack([separable.rows[_is_shared(separable.rows)], costs]), separable.box.reach
-    z = np.where(np.abs(z) > _NOISE * np.minimum(reach, np.abs(z).max()), np.abs(z), 0.0)
+    z = np.abs(z)
+    beside = np.where(np.isfinite(reach), np.minimum(reach, max(z.max(), _LARGEST_NOISE / _NOISE)), z.max())
+    z = np.where(z > _NOISE * beside, z, 0.0)
     is_held_at_zero = reach <= _NOISE * min(z.max(), 1.0)
     z, reach = np.where(is_held_at_zero, 0.0, z), np.where(is_held_at_zero, np.inf, reach)
 
@@ -98,7 +103,7 @@ def sizes_near(separable: Separable, z: Floats, relaxation: Split) -> Floats:
         return _room(rows, np.where(fixed, z, sizes))
 
     # A variable in use gets some headroom.
-    values = np.where(fixed | (z <= _NOISE * np.minimum(room(z), 1.0)), 0.0, z)
+    values = np.where(fixed | (z <= np.minimum(_NOISE * room(z), _LARGEST_NOISE)), 0.0, z)
     sizes = np.clip(np.minimum(room(values), reach), values, _HEADROOM * values)
     # One at 0 gets its room, perhaps by way of others at 0. A bound alone tells nothing.
     for _ in range(3):

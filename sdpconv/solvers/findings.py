@@ -15,7 +15,7 @@ REASONS = {
     "infeasible": "the relaxation has no feasible point, so neither has the problem",
     "unbounded": "the relaxation has no finite optimum",
 }
-_UNPROVEN = "is not proven: it holds unless a variable with no bound of its own is far larger than in this solution"
+_UNPROVEN = "is not proven: it holds unless a variable with no bound of its own is"
 MAYBE_INFEASIBLE = "no feasible point is known, so the relaxation may be infeasible rather than unbounded"
 
 
@@ -65,7 +65,7 @@ class Findings:
         if infeasible <= LIKELY_RAY:
             ray = translator.multipliers(point, ray=True)
             self.is_refuted = self.is_refuted or judge.refutes(ray)
-            if self.is_refuted or (infeasible <= INFEASIBLE_RAY and judge.refutes(ray, assuming_sizes=True)):
+            if self.is_refuted or (infeasible <= INFEASIBLE_RAY and judge.refutes(ray, within_horizon=True)):
                 self.infeasible_ray = infeasible
         said = f" (its own status: {point.message})" if point.message else ""
         self.ending = f"{self.solver} stopped short of an accurate solution{said}"
@@ -121,7 +121,7 @@ class Findings:
             status="failed", solver=self.solver, reason=self.ending, proven=self.proven, warnings=self.warnings
         )
         if self.is_refuted or (self.infeasible_ray is not None and not self.is_feasible):
-            warnings = () if self.is_refuted else (f"infeasibility {_UNPROVEN}",)
+            warnings = () if self.is_refuted else (f"infeasibility {_UNPROVEN} beyond 1e8",)
             base = replace(base, proven=-math.inf, residuals={"ray": self.infeasible_ray or 0.0}, warnings=warnings)
             return replace(base, status="infeasible", reason=REASONS["infeasible"])
         if self.unbounded_ray is not None and self.error > self.good:
@@ -136,7 +136,8 @@ class Findings:
         base = replace(base, residuals={"primal": verdict.primal, "dual": verdict.dual, "gap": verdict.gap(bound)})
         if self.estimated_error > self.good:
             return base
-        warnings = self.warnings + (f"the value in 'bound' {_UNPROVEN}",) * (not is_proven)
+        doubt = f"the value in 'bound' {_UNPROVEN} far larger than in this solution"
+        warnings = self.warnings + (doubt,) * (not is_proven)
         if verdict.uncertainty(bound) > QUIET_GAP * (abs(bound) + min(verdict.floor, 1.0)):
             warnings += accuracy_warning(verdict.uncertainty(bound))
         bound, R = min(bound, verdict.value + verdict.doubt), verdict.R.made_psd()

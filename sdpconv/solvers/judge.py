@@ -20,8 +20,8 @@ from sdpconv.solvers.proof.region import cutoff_rows, tightened
 _FAR = 30.0
 """A bound this many times a variable's size is too far to be of use: its square multiplies the dual's errors."""
 
-_NO_BOUND = 1e8
-"""A scalar's bound that is nearer than this, in its size or the user's unit, is meant: no estimate may ignore it."""
+_HORIZON = 1e8
+"""How far a variable with no bound may be expected to go, in its size or in the user's unit."""
 
 _LARGEST_EIGENPROBLEM = 2000
 
@@ -110,24 +110,25 @@ class Judge:
         far = self._far(self.box, sizes)
         if far.any() and not self.box.is_empty:
             self.box = tightened(self.separable, self.cutoffs, self.box, far, self.in_blocks, self.deadline)
-        basis = self.relaxation.basis
-        users_one = sizes if basis is None else 1 / np.abs(basis.diagonal()).clip(1e-300, None)
-        near, is_meant = (
-            self._near(sizes),
-            ~self.in_blocks & (self.box.reach <= _NO_BOUND * np.maximum(sizes, users_one)),
-        )
+        near = self._near(sizes)
+        is_meant = np.isfinite(self.separable.box.reach) | (self.box.reach <= self._horizon(sizes))
         credible = self.box.within(np.where(is_meant, -np.inf, near.lower), np.where(is_meant, np.inf, near.upper))
         proven, estimate = (
             min(self.cutoff, self._bound(verdict.multipliers, box, sizes)) for box in (self.box, credible)
         )
         return replace(verdict, proven=max(proven, verdict.proven), estimate=estimate)
 
-    def refutes(self, ray: Multipliers, *, assuming_sizes: bool = False) -> bool:
-        """Whether the ray shows that no point comes within a solver's tolerance of every constraint."""
-        box = self._near(self.sizes) if assuming_sizes else self.separable.box
-        margin = INFEASIBILITY * np.abs(np.r_[ray.equalities, ray.inequalities]).max(initial=0.0)
+    def refutes(self, ray: Multipliers, *, within_horizon: bool = False) -> bool:
+        """Whether the ray shows that no point comes within a solver's tolerance of every constraint.
+
+        With no solution to confirm them, sizes are mere guesses. So a ray must at least hold out to the horizon.
+        """
         # An empty box proves it only in exact arithmetic, so the ray is tried on the binaries' bounds alone.
-        return bool(self._bound(ray, self.separable.start if box.is_empty else box, self.sizes) > margin)
+        box = self.separable.start if self.separable.box.is_empty else self.separable.box
+        if within_horizon:
+            box = self._around_zero(box, np.where(np.isfinite(box.reach), np.inf, self._horizon(self.sizes)))
+        margin = INFEASIBILITY * np.abs(np.r_[ray.equalities, ray.inequalities]).max(initial=0.0)
+        return bool(self._bound(ray, box, self.sizes) > margin)
 
     @cached_property
     def may_be_concave(self) -> bool:
@@ -166,8 +167,16 @@ class Judge:
 
     def _near(self, sizes: Floats) -> Box:
         box = self.separable.start if self.separable.box.is_empty else self.separable.box
-        radius = np.maximum(self.reach * sizes, 2 * np.abs(np.clip(0.0, box.lower, box.upper)))
+        return self._around_zero(box, self.reach * sizes)
+
+    @staticmethod
+    def _around_zero(box: Box, radius: Floats) -> Box:
+        radius = np.maximum(radius, 2 * np.abs(np.clip(0.0, box.lower, box.upper)))
         return box.within(-radius, radius)
+
+    def _horizon(self, sizes: Floats) -> Floats:
+        basis = self.relaxation.basis
+        return _HORIZON * (sizes if basis is None else np.maximum(sizes, 1 / np.abs(basis.diagonal()).clip(1e-100)))
 
     def _move_cutoff(self, verdict: Verdict) -> None:
         """It stays a little above any bound that the answer might prove, and moves seldom."""

@@ -79,5 +79,8 @@ def _check_it_is_ours(found: SolutionFile, pair: Pair, file: str) -> None:
         sizes = abs(pair.A)
         rows = np.abs(pair.A @ x - pair.b).max() / (1 + np.maximum(np.abs(pair.b), sizes @ np.abs(x)).max())
         slacks = np.abs(pair.slack(y) - z).max() / (1 + np.maximum(np.abs(pair.c), sizes.T @ np.abs(y)).max())
-    if finished and max(rows, slacks) > FOREIGN_SOLUTION:
+        # A certificate of infeasibility meets the equations without their constants, however poor it is otherwise.
+        is_ray = np.abs(pair.A @ x).max() < FOREIGN_SOLUTION * np.abs(pair.b).max()
+        is_ray |= np.abs(pair.A.T @ y + z).max() < FOREIGN_SOLUTION * np.abs(pair.c).max()
+    if finished and max(rows, slacks) > FOREIGN_SOLUTION and not is_ray:
         raise foreign_solution(file, "it is finished, but does not satisfy this file's equations")
