@@ -114,11 +114,14 @@ QUIET_GAP = 1e-5
 SMALL_OBJECTIVE = 1e-4
 """Gaps are relative to no less than this share of the objective's typical coefficient, or of its terms."""
 
-INFEASIBLE_RAY = 1e-8
-"""The most that a ray may miss its constraints by, for each unit of objective, to show infeasibility with no proof."""
+INFEASIBLE_RAY = 1e-6
+"""The most that a ray may miss its constraints by, for each unit of objective, to be tried with RAY_LEEWAY."""
+
+RAY_LEEWAY = 1e-7
+"""What such a ray may leave of an unbounded variable's coefficients, relative to their terms, whatever its units."""
 
 UNBOUNDED_RAY = 2e-8
-"""The same, to show it unbounded: CSDP stops at 1e-8. That claims nothing about the problem."""
+"""The most that a ray may miss by to show unboundedness: CSDP stops at 1e-8. That claims nothing about the problem."""
 
 ESCAPE = 1e-11
 """The most that a direction from an LP may miss a row by, relative to its terms. A rate of 0.9999999 is no way out."""

@@ -60,7 +60,7 @@ class Attempt:
         if outcome.status == "infeasible":
             ray = linear.infeasibility_ray(posed, judge.separable, judge.deadline)
             findings.is_refuted = judge.refutes(ray)
-            findings.infeasible_ray = 0.0 if judge.refutes(ray, within_horizon=True) else None
+            findings.infeasible_ray = 0.0 if judge.all_but_refutes(ray) else None
         elif outcome.x is not None:
             findings.note(
                 judge.verdict(Matrix(posed.cliques, outcome.x, np.zeros(0), posed.binary), multipliers), judge

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from sdpconv.model.report import Status
 from sdpconv.numerics.arrays import Sparse
-from sdpconv.numerics.tolerances import ESCAPE, GAP, INFEASIBLE_RAY, QUIET_GAP, RESIDUAL, UNBOUNDED_RAY
+from sdpconv.numerics.tolerances import ESCAPE, GAP, INFEASIBLE_RAY, QUIET_GAP, RESIDUAL, SOLVER_TARGET, UNBOUNDED_RAY
 from sdpconv.solvers.answer import Matrix, Translator
 from sdpconv.solvers.judge import Judge, Verdict
 from sdpconv.solvers.pair import Point
@@ -15,7 +15,14 @@ REASONS = {
     "infeasible": "the relaxation has no feasible point, so neither has the problem",
     "unbounded": "the relaxation has no finite optimum",
 }
-_UNPROVEN = "is not proven: it holds unless a variable with no bound of its own is"
+_UNPROVEN_VALUE = (
+    "the value in 'bound' is not proven: it holds unless a variable with no bound of its own is far larger than in "
+    "this solution"
+)
+_UNPROVEN_RAY = (
+    "infeasibility is not proven: it holds if the coefficients of the variables with no near bound may move by 1e-7, "
+    "and those with none stay below 1e8"
+)
 MAYBE_INFEASIBLE = "no feasible point is known, so the relaxation may be infeasible rather than unbounded"
 
 
@@ -65,7 +72,7 @@ class Findings:
         if infeasible <= LIKELY_RAY:
             ray = translator.multipliers(point, ray=True)
             self.is_refuted = self.is_refuted or judge.refutes(ray)
-            if self.is_refuted or (infeasible <= INFEASIBLE_RAY and judge.refutes(ray, within_horizon=True)):
+            if self.is_refuted or (infeasible <= INFEASIBLE_RAY and judge.all_but_refutes(ray)):
                 self.infeasible_ray = infeasible
         said = f" (its own status: {point.message})" if point.message else ""
         self.ending = f"{self.solver} stopped short of an accurate solution{said}"
@@ -83,7 +90,9 @@ class Findings:
 
     def note(self, verdict: Verdict, judge: Judge) -> None:
         self.proven = max(self.proven, verdict.proven)
-        self.is_feasible |= verdict.primal <= RESIDUAL
+        # A point that runs off to infinity comes to meet any row, relative to its own terms.
+        growth = min(float((abs(verdict.R.z) / judge.sizes).max()), RESIDUAL / SOLVER_TARGET)
+        self.is_feasible |= verdict.primal * growth <= RESIDUAL
         if self.best is None or self._rank(verdict) <= self._rank(self.best.verdict):
             self.best = Candidate(verdict, self.solver, judge.relaxation.basis)
 
@@ -121,7 +130,7 @@ class Findings:
             status="failed", solver=self.solver, reason=self.ending, proven=self.proven, warnings=self.warnings
         )
         if self.is_refuted or (self.infeasible_ray is not None and not self.is_feasible):
-            warnings = () if self.is_refuted else (f"infeasibility {_UNPROVEN} beyond 1e8",)
+            warnings = () if self.is_refuted else (_UNPROVEN_RAY,)
             base = replace(base, proven=-math.inf, residuals={"ray": self.infeasible_ray or 0.0}, warnings=warnings)
             return replace(base, status="infeasible", reason=REASONS["infeasible"])
         if self.unbounded_ray is not None and self.error > self.good:
@@ -136,8 +145,7 @@ class Findings:
         base = replace(base, residuals={"primal": verdict.primal, "dual": verdict.dual, "gap": verdict.gap(bound)})
         if self.estimated_error > self.good:
             return base
-        doubt = f"the value in 'bound' {_UNPROVEN} far larger than in this solution"
-        warnings = self.warnings + (doubt,) * (not is_proven)
+        warnings = self.warnings + (_UNPROVEN_VALUE,) * (not is_proven)
         if verdict.uncertainty(bound) > QUIET_GAP * (abs(bound) + min(verdict.floor, 1.0)):
             warnings += accuracy_warning(verdict.uncertainty(bound))
         bound, R = min(bound, verdict.value + verdict.doubt), verdict.R.made_psd()

@@ -25,6 +25,8 @@ _HORIZON = 1e8
 
 _LARGEST_EIGENPROBLEM = 2000
 
+_NOISY_MULTIPLIERS = np.array([0, 1e-8, 1e-6, 1e-4, 1e-2])
+
 _LARGEST_FLOOR = 100.0
 """However large the objective's terms, a bound near 0 must be right to two decimals to count as a solution."""
 
@@ -118,17 +120,27 @@ class Judge:
         )
         return replace(verdict, proven=max(proven, verdict.proven), estimate=estimate)
 
-    def refutes(self, ray: Multipliers, *, within_horizon: bool = False) -> bool:
-        """Whether the ray shows that no point comes within a solver's tolerance of every constraint.
+    def refutes(self, ray: Multipliers) -> bool:
+        """Whether the ray shows that no point comes within a solver's tolerance of every constraint."""
+        return self._bound(ray, self._known_box, self.sizes) > INFEASIBILITY * _largest(ray)
 
-        With no solution to confirm them, sizes are mere guesses. So a ray must at least hold out to the horizon.
-        """
-        # An empty box proves it only in exact arithmetic, so the ray is tried on the binaries' bounds alone.
-        box = self.separable.start if self.separable.box.is_empty else self.separable.box
-        if within_horizon:
-            box = self._around_zero(box, np.where(np.isfinite(box.reach), np.inf, self._horizon(self.sizes)))
-        margin = INFEASIBILITY * np.abs(np.r_[ray.equalities, ray.inequalities]).max(initial=0.0)
-        return bool(self._bound(ray, box, self.sizes) > margin)
+    def all_but_refutes(self, ray: Multipliers) -> bool:
+        """The same, if the coefficients of the variables with no near bound may move a little."""
+        endless, largest = np.isinf(self._known_box.reach), _largest(ray)
+        box = _around_zero(self._known_box, np.where(endless, self._horizon(self.sizes), np.inf))
+        far = self._far(box, self.sizes)
+        # A solver leaves small multipliers on rows that have no part in the contradiction, and nothing cancels those.
+        for least in largest * _NOISY_MULTIPLIERS:
+            equalities, inequalities = (part * (np.abs(part) > least) for part in (ray.equalities, ray.inequalities))
+            cleaned = replace(ray, equalities=equalities, inequalities=inequalities)
+            if self.prover.bound(cleaned, box, far, far) > INFEASIBILITY * largest:
+                return True
+        return False
+
+    @property
+    def _known_box(self) -> Box:
+        """An empty box proves infeasibility only in exact arithmetic, so then the binaries' bounds stand in for it."""
+        return self.separable.start if self.separable.box.is_empty else self.separable.box
 
     @cached_property
     def may_be_concave(self) -> bool:
@@ -166,13 +178,7 @@ class Judge:
         return far
 
     def _near(self, sizes: Floats) -> Box:
-        box = self.separable.start if self.separable.box.is_empty else self.separable.box
-        return self._around_zero(box, self.reach * sizes)
-
-    @staticmethod
-    def _around_zero(box: Box, radius: Floats) -> Box:
-        radius = np.maximum(radius, 2 * np.abs(np.clip(0.0, box.lower, box.upper)))
-        return box.within(-radius, radius)
+        return _around_zero(self._known_box, self.reach * sizes)
 
     def _horizon(self, sizes: Floats) -> Floats:
         basis = self.relaxation.basis
@@ -230,3 +236,12 @@ class Judge:
             eigenvalues = np.linalg.eigvalsh(matrices)
             worst = max(worst, float((-eigenvalues[:, 0] / (np.abs(eigenvalues[:, -1]) + typical)).max()))
         return worst
+
+
+def _around_zero(box: Box, radius: Floats) -> Box:
+    radius = np.maximum(radius, 2 * np.abs(np.clip(0.0, box.lower, box.upper)))
+    return box.within(-radius, radius)
+
+
+def _largest(ray: Multipliers) -> float:
+    return float(np.abs(np.r_[ray.equalities, ray.inequalities]).max(initial=0.0))

@@ -46,9 +46,15 @@ def test_a_model_whose_points_are_all_large_is_not_infeasible(model, solver, opt
     assert solve(MODELS / model, solver, time_limit=10, **options).status != "infeasible"
 
 
-def test_free_variables_do_not_hide_a_plain_contradiction():
-    A = [[0.3, 0.7, 0], [0, -0.7, 1.1], [-0.3, 0, -1.1]]
-    assert solve(Problem([1, 1, 1], A, row_lower=1, lower=None, Q=np.eye(3))).status == "infeasible"
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("relaxation", ["shor", "rlt-dnn"])
+def test_free_variables_do_not_hide_a_contradiction(relaxation, seed):
+    """The last row denies the sum of the first three. The fourth has no part in that."""
+    random = np.random.default_rng(seed)
+    A = random.integers(-99, 99, (4, 5)) / 100
+    A, lower = np.r_[A, [-A[:3].sum(axis=0)]], [0, 0, -np.inf, -np.inf, -np.inf]
+    problem = Problem(np.ones(5), A, row_lower=1, lower=lower, binary=[1, 0, 0, 0, 0], Q=np.eye(5))
+    assert solve(problem, "cvxopt", relax=relaxation).status == "infeasible"
 
 
 def test_a_poor_certificate_is_not_taken_for_the_solution_of_another_file(tmp_path):

@@ -13,6 +13,7 @@ from sdpconv.model.sdp import Split, forms_of
 from sdpconv.numerics.affine import on_columns, used_columns, variable_counts
 from sdpconv.numerics.arrays import Floats, Mask, triangle_position, with_values
 from sdpconv.numerics.intervals import DATA_ERROR, EPSILON, Box, separable_minima
+from sdpconv.numerics.tolerances import RAY_LEEWAY
 from sdpconv.solvers.proof.minima import quadratic_minimum, sum_below
 
 __all__ = ["Multipliers", "Prover", "quadratic_minimum"]
@@ -49,12 +50,20 @@ class Prover:
         terms = sum(part.T @ np.abs(weight) for part, weight in zip(self.sizes, weights, strict=True))
         return np.asarray(coefficients), np.asarray(self.doubt * terms)
 
-    def bound(self, multipliers: Multipliers, box: Box, far: Mask | None = None) -> float:
-        """On the objective at the feasible z in the box, whose first entry is 1. See `quadratic_minimum` for `far`."""
+    def bound(self, multipliers: Multipliers, box: Box, far: Mask | None = None, forgiven: Mask | None = None) -> float:
+        """On the objective at the feasible z in the box, whose first entry is 1. See `quadratic_minimum` for `far`.
+
+        With `forgiven` it is no proof: those variables' coefficients may move by RAY_LEEWAY of their terms.
+        """
         if box.is_empty:
             return np.inf
         inequalities = np.where(self.scalar_bounds, 0.0, multipliers.inequalities)
         coefficients, errors = self.lagrangian(replace(multipliers, inequalities=inequalities))
+        if forgiven is not None:
+            leeway = RAY_LEEWAY * errors / self.doubt * (forgiven[self.i] | forgiven[self.j])
+            vanishes = np.abs(coefficients) < leeway
+            coefficients = np.where(vanishes, 0.0, coefficients) + leeway * (self.i == self.j)
+            errors = np.where(vanishes, 0.0, errors)
         outside, rows = self.positions < 0, self.i[self.positions < 0]
         minima = [
             separable_minima(
