@@ -66,6 +66,11 @@ def largest_coefficients(forms: Sparse) -> Floats:
     return reduce_rows(np.maximum, sizes, forms.indptr)
 
 
+def smallest_coefficients(forms: Sparse) -> Floats:
+    """Likewise the smallest; infinite for a constant."""
+    return reduce_rows(np.minimum, np.where(forms.indices > 0, np.abs(forms.data), np.inf), forms.indptr, np.inf)
+
+
 def unit_scales(sizes: Floats) -> Floats:
     """The powers of two that bring each size into [1, 2), so that scaling rounds nothing. 1 for a size of 0."""
     scales: Floats = np.ldexp(1.0, np.where(sizes > 0, np.minimum(1 - np.frexp(sizes)[1], 1000), 0))

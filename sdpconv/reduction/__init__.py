@@ -41,7 +41,7 @@ def find_face(
     check_choice("method", method, METHODS)
     check_limit("time_limit", time_limit)
     task = _task(problem, Deadline.after(time_limit), max_fill)
-    distances = offsets(task.P, problem.binary)
+    distances = offsets(task.P, problem.binary).narrow
     if distances.any():
         name, distance = problem.names[distances.argmax()], distances.max()
         warning = (

@@ -11,7 +11,7 @@ from sdpconv.numerics.affine import largest_coefficients, unit_scales
 from sdpconv.numerics.arrays import Sparse, row_lengths, stack, triangle_size
 from sdpconv.numerics.intervals import Box
 from sdpconv.numerics.offsets import offsets
-from sdpconv.numerics.tolerances import FAR_FOR_FACES
+from sdpconv.numerics.tolerances import PARALLEL_BITS
 from sdpconv.relaxation import presolve as presolving
 from sdpconv.relaxation.constraints import RELAXATIONS, Block
 from sdpconv.relaxation.plan import Plan
@@ -47,8 +47,9 @@ def relax(
     progress.report("mapping the constraints")
     plan = Plan.checked(problem, face, relaxation, split, max_nonzeros)
     blocks, objective = plan.constraints, plan.objective
-    distances = offsets(plan.factors.P, problem.binary)[face.kept]
-    if relaxation != "shor" and distances.max(initial=0.0) > FAR_FOR_FACES:
+    distances = offsets(plan.factors.P, problem.binary).delicate[face.kept]
+    # From there on, products that differ by a whole unit would pass for parallel.
+    if relaxation != "shor" and distances.max(initial=0.0) > 2.0 ** (PARALLEL_BITS - 1):
         raise InputError(
             f"{problem.names[face.kept[distances.argmax()]]!r} is so far from 0 that its products would be rounding "
             "error.\n  Measure it from a nearby origin, or use --relax shor."

@@ -38,8 +38,8 @@ def test_a_schedule_in_unix_time_keeps_its_points(method, relaxation):
         assert_lifts(*schedule(seed, SECONDS), method, relaxation)
 
 
-def test_in_milliseconds_nothing_is_reduced_and_only_shor_is_built():
-    problem, x = schedule(0, MILLISECONDS)
+def test_in_microseconds_nothing_is_reduced_and_only_shor_is_built():
+    problem, x = schedule(0, 1000 * MILLISECONDS)
     face = find_face(problem, "probe")
     assert (face.order, face.complete) == (6, False)
     assert "nearby origin" in face.warnings[-1]
@@ -52,6 +52,30 @@ def test_large_amounts_with_a_wide_range_are_not_far():
     problem = Problem([1, 1, 1], [[1, -1, -3e12]], row_lower=2e12, row_upper=2e12, binary=[0, 0, 1])
     face = find_face(problem, "equalities")
     assert (face.order, face.complete, face.warnings) == (3, True, ())
+
+
+@pytest.mark.parametrize("upper", [2e10, 6e10])
+def test_a_fixed_budget_and_a_small_fee_beside_a_wide_range_are_ordinary(upper):
+    problem = Problem(
+        [1, 1, 1], [[1, 1, 50]], row_lower=4e10, lower=[2e10, 0, 0], upper=[upper, 1e11, 1], binary=[0, 0, 1]
+    )
+    solution = solve(problem, relax="dnn", fr="affine")
+    assert (solution.status, solution.bound, solution.warnings) == ("ok", approx(4e10), ())
+
+
+@pytest.mark.parametrize("method", ["affine", "probe"])
+@pytest.mark.parametrize(("origin", "window"), [(SECONDS, 1), (NORTHING, 2**-8), (MILLISECONDS, 500)])
+def test_a_short_window_after_a_chosen_slot_is_no_equation(origin, window, method):
+    A = [[1, 1, 0], [-origin, -origin - 7, 1], [-origin, -origin - 7, 1]]
+    limits = {"row_lower": [1, 0, -np.inf], "row_upper": [1, np.inf, window], "lower": [0, 0, -np.inf]}
+    for late in (0, window):
+        assert_lifts(Problem([0, 0, 1], A, binary=[1, 1, 0], **limits), np.r_[0, 1, origin + 7 + late], method, "shor")
+
+
+@pytest.mark.parametrize("centre", [691_000, 2_000_000])
+def test_a_ring_is_no_circle(centre):
+    ring = QuadraticRow([[1.0]], [-2.0 * centre], lower=0.25 - centre**2, upper=1 - centre**2)
+    assert relax(Problem([1], quadratic_rows=[ring], lower=None)).equalities.shape[0] == 0
 
 
 def test_bounds_one_apart_are_no_equation():

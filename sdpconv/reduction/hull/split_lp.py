@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from sdpconv.numerics.affine import constants_of, unit_rows, variable_counts
-from sdpconv.numerics.arrays import Floats, Mask, Sparse, reduce_rows, row_lengths, stack
+from sdpconv.numerics.affine import constants_of, smallest_coefficients, unit_rows, variable_counts
+from sdpconv.numerics.arrays import Floats, Mask, Sparse, row_lengths, stack
 from sdpconv.numerics.highs import minimise
 from sdpconv.numerics.polyhedron import Polyhedron
 from sdpconv.numerics.tolerances import (
@@ -66,10 +66,10 @@ def proven_by(multipliers: Floats, forms: Sparse) -> Mask:
         # Right-hand sides in the millions balance only up to their own rounding. That cannot show P to be empty.
         room[variable_counts(forms) > 0] += INFEASIBILITY
     # A slack that a whole unit of its faintest variable could make is not none: as an equation it would fix that one.
-    faintest = reduce_rows(np.minimum, np.where(forms.indices > 0, np.abs(forms.data), np.inf), forms.indptr, np.inf)
+    faintest = smallest_coefficients(forms)
     room = np.minimum(room, NEARLY_TIGHT * faintest)
     # 4. The error over y_i bounds form i's slack, in its variables and in its constant.
-    variables_cancel = error[1:].max(initial=0.0) <= CERTIFICATE * multipliers
+    variables_cancel = error[1:].max(initial=0.0) <= np.minimum(CERTIFICATE, NEARLY_TIGHT * faintest) * multipliers
     proven: Mask = (multipliers > 0) & variables_cancel & (error[0] <= room * multipliers)
     return proven
 

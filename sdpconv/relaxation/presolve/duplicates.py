@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdpconv.errors import InfeasibleError
-from sdpconv.numerics.affine import constants_of, largest_coefficients
+from sdpconv.numerics.affine import constants_of, largest_coefficients, smallest_coefficients
 from sdpconv.numerics.arrays import Floats, Indices, Sparse, entry_chunks, first_of_runs, row_lengths
 from sdpconv.numerics.tolerances import CANCELLATION, INFEASIBILITY, PARALLEL_BITS
 
@@ -47,7 +47,11 @@ def sift(inequalities: Sparse) -> Sifted:
     gap, size = level[one] + level[other], np.abs(level[one]) + np.abs(level[other])
     if (gap < -INFEASIBILITY * np.maximum(size, 1.0)).any():
         raise InfeasibleError("two constraints contradict each other")
-    closed = gap <= np.minimum(CANCELLATION * size, INFEASIBILITY)  # far from 0, a gap of 1 is no rounding error
+    # Far from 0, a gap that is tiny beside the constants can still be a whole unit of the faintest term.
+    pairs = inequalities[rows[one]]
+    closed = gap <= np.minimum(
+        CANCELLATION * size, INFEASIBILITY * smallest_coefficients(pairs) / largest_coefficients(pairs)
+    )
     equalities, opposites = rows[other[closed]], rows[one[closed]]
     keep[equalities] = keep[opposites] = False
     return Sifted(np.flatnonzero(keep), equalities, opposites)
