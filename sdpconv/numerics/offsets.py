@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdpconv.numerics.affine import affine_forms
-from sdpconv.numerics.arrays import Floats, Mask, entry_rows, reduce_rows, row_lengths
+from sdpconv.numerics.arrays import Floats, Mask, Sparse, entry_rows, reduce_rows, row_lengths
 from sdpconv.numerics.intervals import Box, propagated
 from sdpconv.numerics.polyhedron import Polyhedron
 from sdpconv.numerics.tolerances import FAR_FOR_PRODUCTS, LOST_DIGITS
@@ -24,6 +24,24 @@ class Offsets(NamedTuple):
 
 
 def offsets(P: Polyhedron, binary: Mask) -> Offsets:
+    chosen = _of_choices(P.A, binary)
+    return Offsets(*(np.maximum(distances, chosen) for distances in _of_ranges(P, binary)))
+
+
+def _of_choices(A: Sparse, binary: Mask) -> Floats:
+    """Binaries with huge and nearly equal coefficients choose among far values: t >= 1700000000 a + 1700000007 b."""
+    sizes, is_choice, distances = np.abs(A.data), binary[A.indices], np.zeros(len(binary))
+    faintest = reduce_rows(np.minimum, np.where(is_choice, np.inf, sizes), A.indptr, np.inf)
+    largest = reduce_rows(np.maximum, sizes * is_choice, A.indptr)
+    if (largest > FAR_FOR_PRODUCTS * faintest).any():
+        rows = entry_rows(A)
+        is_close = is_choice & (sizes < largest[rows]) & (sizes > (1 - LOST_DIGITS) * largest[rows])
+        meant = ~is_choice & np.isin(rows, rows[is_close]) & (largest[rows] > FAR_FOR_PRODUCTS * sizes)
+        np.maximum.at(distances, A.indices[meant], largest[rows[meant]] / sizes[meant])
+    return distances
+
+
+def _of_ranges(P: Polyhedron, binary: Mask) -> Offsets:
     A, sizes = P.A, np.abs(P.A.data)
     # Most problems have no row and no bound that keeps a variable so far away.
     by_row = np.abs(np.clip(0.0, P.row_lower, P.row_upper)) / reduce_rows(np.minimum, sizes, A.indptr, np.inf)

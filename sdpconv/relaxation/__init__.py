@@ -47,7 +47,8 @@ def relax(
     progress.report("mapping the constraints")
     plan = Plan.checked(problem, face, relaxation, split, max_nonzeros)
     blocks, objective = plan.constraints, plan.objective
-    distances = offsets(plan.factors.P, problem.binary).delicate[face.kept]
+    far = offsets(plan.factors.P, problem.binary)
+    distances = far.delicate[face.kept]
     # From there on, products that differ by a whole unit would pass for parallel.
     if relaxation != "shor" and distances.max(initial=0.0) > 2.0 ** (PARALLEL_BITS - 1):
         raise InputError(
@@ -63,7 +64,8 @@ def relax(
     del blocks
     inequalities = stack(parts)
     del parts
-    if presolve and not distances.any():  # it could not tell sums of far products from rounding error
+    # Presolve could not tell sums of far products from rounding error.
+    if presolve and not (distances.any() or far.narrow.any()):
         equalities, inequalities = presolving.presolve(equalities, inequalities, implied_rows)
     else:
         equalities, inequalities = presolving.clean(equalities, inequalities)

@@ -72,6 +72,12 @@ def test_a_short_window_after_a_chosen_slot_is_no_equation(origin, window, metho
         assert_lifts(Problem([0, 0, 1], A, binary=[1, 1, 0], **limits), np.r_[0, 1, origin + 7 + late], method, "shor")
 
 
+@pytest.mark.parametrize(("second", "is_far"), [(SECONDS + 7, True), (SECONDS, False), (2 * SECONDS, False)])
+def test_a_choice_among_far_values_is_told_from_big_ms(second, is_far):
+    problem = Problem([0, 0, 1], [[-SECONDS, -second, 1]], row_upper=0, binary=[1, 1, 0])
+    assert any("'x3' moves in a narrow range" in warning for warning in find_face(problem).warnings) == is_far
+
+
 @pytest.mark.parametrize("centre", [691_000, 2_000_000])
 def test_a_ring_is_no_circle(centre):
     ring = QuadraticRow([[1.0]], [-2.0 * centre], lower=0.25 - centre**2, upper=1 - centre**2)

@@ -26,6 +26,8 @@ from sdpconv.runtime.deadline import Deadline
 
 _STRICT: dict[str, str | float] = {"presolve": "off", "primal_feasibility_tolerance": STRICT_FEASIBILITY}
 _MODERATE_MULTIPLIER = 1e4
+_MOST_PIVOTS = 100
+"""For each row and column. On rows that are all but parallel, HiGHS can cycle for ever."""
 
 
 def implicit_equalities(inequalities: Sparse, equations: Sparse, deadline: Deadline) -> tuple[Mask, str | None]:
@@ -89,7 +91,8 @@ class _SplitLp:
         zeros, column = np.zeros(matrix.shape[0]), np.arange(matrix.shape[1])
         is_u, is_free = column < self.tested, column >= self.tested + self.inequalities
         lp = Polyhedron(matrix, zeros, zeros, np.where(is_free, -largest, 0.0), np.where(is_u, 1.0, largest))
-        outcome = minimise(lp, np.where(is_u, -1.0, 0.0), self.deadline, None, **(_STRICT if strict else {}))
+        options = {"simplex_iteration_limit": _MOST_PIVOTS * sum(matrix.shape), **(_STRICT if strict else {})}
+        outcome = minimise(lp, np.where(is_u, -1.0, 0.0), self.deadline, None, **options)
         doubt = None if outcome.status == "optimal" else outcome.reason
         if outcome.x is None:
             return np.zeros(self.tested, dtype=bool), outcome.reason
