@@ -78,6 +78,18 @@ def test_a_choice_among_far_values_is_told_from_big_ms(second, is_far):
     assert any("'x3' moves in a narrow range" in warning for warning in find_face(problem).warnings) == is_far
 
 
+def test_the_split_lp_ends_on_rows_that_are_all_but_parallel():
+    times = np.eye(3, 5)
+    rows = np.r_[[[1, 0, 0, 10, 0], [0, 1, -1, -400, 0], [0, 0, 1, 0, 1]], times, times]
+    A = np.r_[np.c_[rows, np.outer(rows[:, :3].sum(axis=1), [-SECONDS, -SECONDS - 7])], [[0, 0, 0, 0, 0, 1, 1]]]
+    sides = {
+        "row_lower": [19, -404, 8, 0, 0, 0, 0, 0, 0, 1],
+        "row_upper": [np.inf, np.inf, 8, 236, 133, 252, 300, 300, 300, 1],
+    }
+    problem = Problem(np.zeros(7), A, lower=-np.inf, binary=np.arange(7) > 2, **sides)
+    assert not any("time limit" in warning for warning in find_face(problem, time_limit=20).warnings)
+
+
 @pytest.mark.parametrize("centre", [691_000, 2_000_000])
 def test_a_ring_is_no_circle(centre):
     ring = QuadraticRow([[1.0]], [-2.0 * centre], lower=0.25 - centre**2, upper=1 - centre**2)
