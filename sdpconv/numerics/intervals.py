@@ -24,6 +24,12 @@ class Box:
         return np.maximum(np.abs(self.lower), np.abs(self.upper))
 
     @property
+    def distance(self) -> Floats:
+        """Of each variable's range from 0."""
+        nearest: Floats = np.clip(0.0, self.lower, self.upper)
+        return np.abs(nearest)
+
+    @property
     def is_empty(self) -> bool:
         return bool((self.lower > self.upper).any())
 

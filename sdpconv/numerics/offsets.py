@@ -50,7 +50,7 @@ def _of_ranges(P: Polyhedron, binary: Mask) -> Offsets:
     (G, h), stated = P.one_sided(), Box(np.r_[1.0, P.lower], np.r_[1.0, P.upper])
     box = propagated(stated, affine_forms(G, -h).astype(complex))
     box = stated if box.is_empty else box
-    distances, widths = np.abs(np.clip(0.0, box.lower, box.upper))[1:], (box.upper - box.lower)[1:]
+    distances, widths = box.distance[1:], (box.upper - box.lower)[1:]
     distances[distances <= FAR_FOR_PRODUCTS] = 0
     is_narrow, is_fixed = widths < LOST_DIGITS * distances, P.is_fixed
     is_fixed[A[P.is_equality & (row_lengths(A) == 1)].indices] = True

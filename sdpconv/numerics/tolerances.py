@@ -118,7 +118,7 @@ INFEASIBLE_RAY = 1e-6
 """The most that a ray may miss its constraints by, for each unit of objective, to be tried with RAY_LEEWAY."""
 
 RAY_LEEWAY = 1e-7
-"""What such a ray may leave of an unbounded variable's coefficients, relative to their terms, whatever its units."""
+"""What such a ray may leave of the coefficients of a variable with no near bound, relative to their terms."""
 
 UNBOUNDED_RAY = 2e-8
 """The most that a ray may miss by to show unboundedness: CSDP stops at 1e-8. That claims nothing about the problem."""

@@ -42,17 +42,18 @@ def find_face(
     check_limit("time_limit", time_limit)
     task = _task(problem, Deadline.after(time_limit), max_fill)
     distances = offsets(task.P, problem.binary).narrow
-    if distances.any():
-        name, distance = problem.names[distances.argmax()], distances.max()
+    if distance := distances.max(initial=0.0):
+        name = problem.names[distances.argmax()]
         warning = (
             f"{name!r} moves in a narrow range {distance:.2g} from 0, which costs digits and may weaken the bound; "
             "measure it from a nearby origin"
         )
         task = replace(task, warnings=(*task.warnings, warning))
-        if distance > FAR_FOR_FACES and method != "none":
-            finding = replace(linear.none(task), doubt="no equation can be proven so far from 0")
-            return _face(task, finding, method, time_limit)
-    return _face(task, METHODS[method](task), method, time_limit)
+    if distance > FAR_FOR_FACES and method != "none":
+        finding = replace(linear.none(task), doubt="no equation can be proven so far from 0")
+    else:
+        finding = METHODS[method](task)
+    return _face(task, finding, method, time_limit)
 
 
 def face_from_equations(problem: Problem, A: MatrixLike, b: ArrayLike, *, max_fill: int | None = None) -> Face:

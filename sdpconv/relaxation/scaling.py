@@ -156,8 +156,7 @@ def _guess(separable: Separable, direction: float, deadline: Deadline) -> Floats
     An LP would drive a variable with a convex cost to a bound. Such a one is kept as near 0 as the rows allow, and
     is then moved to where its own cost is least, if that is further out.
     """
-    terms, box = direction * separable.objective.toarray()[0], separable.box
-    box = separable.start if box.is_empty else box
+    terms, box = direction * separable.objective.toarray()[0], separable.usable_box
     curved = np.flatnonzero((terms.imag > 0) & (box.reach > 0) & np.isinf(separable.start.reach))
     costs, pull = terms.real.copy(), np.abs(terms.real[curved]) + np.sqrt(terms.imag[curved])
     costs[0] = costs[curved] = 0

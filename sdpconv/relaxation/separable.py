@@ -57,6 +57,11 @@ class Separable:
     def box(self) -> Box:
         return propagated(self.start, self.inequalities)
 
+    @property
+    def usable_box(self) -> Box:
+        """An empty box proves infeasibility only in exact arithmetic, so then the binaries' bounds stand in for it."""
+        return self.start if self.box.is_empty else self.box
+
     @cached_property
     def linear(self) -> Indices:
         """The rows with no square."""

@@ -122,12 +122,12 @@ class Judge:
 
     def refutes(self, ray: Multipliers) -> bool:
         """Whether the ray shows that no point comes within a solver's tolerance of every constraint."""
-        return self._bound(ray, self._known_box, self.sizes) > INFEASIBILITY * _largest(ray)
+        return self._bound(ray, self.separable.usable_box, self.sizes) > INFEASIBILITY * _largest(ray)
 
     def all_but_refutes(self, ray: Multipliers) -> bool:
         """The same, if the coefficients of the variables with no near bound may move a little."""
-        endless, largest = np.isinf(self._known_box.reach), _largest(ray)
-        box = _around_zero(self._known_box, np.where(endless, self._horizon(self.sizes), np.inf))
+        box, largest = self.separable.usable_box, _largest(ray)
+        box = _around_zero(box, np.where(np.isinf(box.reach), self._horizon(self.sizes), np.inf))
         far = self._far(box, self.sizes)
         # A solver leaves small multipliers on rows that have no part in the contradiction, and nothing cancels those.
         for least in largest * _NOISY_MULTIPLIERS:
@@ -136,11 +136,6 @@ class Judge:
             if self.prover.bound(cleaned, box, far, far) > INFEASIBILITY * largest:
                 return True
         return False
-
-    @property
-    def _known_box(self) -> Box:
-        """An empty box proves infeasibility only in exact arithmetic, so then the binaries' bounds stand in for it."""
-        return self.separable.start if self.separable.box.is_empty else self.separable.box
 
     @cached_property
     def may_be_concave(self) -> bool:
@@ -178,7 +173,7 @@ class Judge:
         return far
 
     def _near(self, sizes: Floats) -> Box:
-        return _around_zero(self._known_box, self.reach * sizes)
+        return _around_zero(self.separable.usable_box, self.reach * sizes)
 
     def _horizon(self, sizes: Floats) -> Floats:
         basis = self.relaxation.basis
@@ -239,7 +234,7 @@ class Judge:
 
 
 def _around_zero(box: Box, radius: Floats) -> Box:
-    radius = np.maximum(radius, 2 * np.abs(np.clip(0.0, box.lower, box.upper)))
+    radius = np.maximum(radius, 2 * box.distance)
     return box.within(-radius, radius)
 
 
